@@ -1,0 +1,66 @@
+import type { ConnectionOptions, DriverClass } from './drivers/driver.js'
+import type { EntityClass } from './metadata/definition.js'
+import type { NamingStrategy } from './metadata/naming.js'
+import { checkChoice, checkCount, checkOptions, invalidOption } from './options.js'
+import type { LoggerOptions } from './session/logger.js'
+
+/** The configuration of an ORM. */
+export interface Options extends ConnectionOptions, LoggerOptions {
+  /** Decorated classes, schemas, or the classes of schemas. */
+  entities: readonly (EntityClass | { readonly class: EntityClass })[]
+  /** Needed only where there is no `clientUrl` to tell it, and the database is not a PostgreSQL server. */
+  driver?: DriverClass
+  namingStrategy?: new () => NamingStrategy
+  /** Lets `orm.em` keep entities outside any lifecycle or request context. Meant for scripts and tests. */
+  allowGlobalContext?: boolean
+}
+
+const OPTIONS = [
+  'entities',
+  'clientUrl',
+  'driver',
+  'dbName',
+  'host',
+  'port',
+  'user',
+  'password',
+  'pool',
+  'driverOptions',
+  'preparedStatements',
+  'namingStrategy',
+  'allowGlobalContext',
+  'debug',
+  'logger',
+] satisfies (keyof Options)[]
+
+/** Returns its argument. It gives a configuration file its types. */
+export function defineConfig<T extends Options>(options: T): T {
+  return options
+}
+
+export function checkConfig(options: Options): void {
+  const subject = 'Orm.init'
+  checkOptions(subject, options, OPTIONS)
+  if (!Array.isArray(options?.entities)) throw invalidOption(subject, 'entities', 'an array of classes and schemas')
+  for (const name of ['clientUrl', 'dbName', 'host', 'user'] as const) {
+    if (options[name] !== undefined && typeof options[name] !== 'string') throw invalidOption(subject, name, 'a string')
+  }
+  for (const name of ['logger', 'namingStrategy'] as const) {
+    if (options[name] !== undefined && typeof options[name] !== 'function') {
+      throw invalidOption(subject, name, name === 'logger' ? 'a function' : 'a class')
+    }
+  }
+  for (const name of ['preparedStatements', 'allowGlobalContext'] as const)
+    checkChoice(subject, name, options[name], [true, false])
+
+  const { debug = false, pool } = options
+  if (typeof debug !== 'boolean') {
+    if (!Array.isArray(debug)) throw invalidOption(subject, 'debug', 'true, false or a list of namespaces')
+    for (const namespace of debug) checkChoice(subject, 'debug', namespace, ['query', 'query-params'])
+  }
+  checkOptions('pool', pool, ['min', 'max', 'idleTimeoutMillis', 'acquireTimeoutMillis', 'afterCreate'])
+  for (const name of ['min', 'max', 'idleTimeoutMillis', 'acquireTimeoutMillis'] as const)
+    checkCount('pool', name, pool?.[name])
+  if (pool?.max !== undefined && pool.max < Math.max(1, pool.min ?? 0))
+    throw invalidOption('pool', 'max', 'at least 1, and at least "min"')
+}

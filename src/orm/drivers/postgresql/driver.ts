@@ -1,0 +1,45 @@
+import type pg from 'pg'
+import { parse, toClientConfig } from 'pg-connection-string'
+import { invalidOption } from '../../options.js'
+import type { ConnectionOptions, Dialect, Driver } from '../driver.js'
+import { postgreSqlDialect } from './dialect.js'
+import { PgPool } from './pool.js'
+
+/** A PostgreSQL server. Connections are made when they are first needed. */
+export class PostgreSqlDriver {
+  static readonly dialect: Dialect = postgreSqlDialect
+
+  static open(options: ConnectionOptions): Promise<Driver> {
+    const { clientUrl, dbName: database, host, port, user, password, driverOptions } = options
+    const given = Object.entries({ database, host, port, user, password }).filter(([, value]) => value !== undefined)
+    // MikroORM 6 nests the client's settings under "connection".
+    const { connection: nested, ...flat } = driverOptions ?? {}
+    const config: pg.ClientConfig = {
+      ...fromUrl(clientUrl),
+      ...Object.fromEntries(given),
+      ...flat,
+      ...(nested as object),
+    }
+    if (!config.database)
+      throw invalidOption('Orm.init', 'clientUrl', 'a URL that names a database, unless "dbName" does')
+    return Promise.resolve(new PgPool(config, options))
+  }
+}
+
+function fromUrl(clientUrl: string | undefined): pg.ClientConfig {
+  if (!clientUrl) return {}
+  let parsed
+  try {
+    parsed = parse(clientUrl)
+  } catch (error) {
+    // The parser's own error may quote the URL, and so the password. A missing certificate file is safe to show.
+    if ((error as NodeJS.ErrnoException).syscall) throw error
+    throw invalidOption(
+      'Orm.init',
+      'clientUrl',
+      'a valid URL. Special characters in a password must be percent-encoded',
+    )
+  }
+  if ('schema' in parsed) throw invalidOption('Orm.init', 'clientUrl', 'a URL without "schema", which is not supported')
+  return toClientConfig(parsed)
+}

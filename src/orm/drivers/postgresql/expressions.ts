@@ -1,0 +1,97 @@
+import type { Column } from '../../metadata/metadata.js'
+import type { Parameters } from '../../query/parameters.js'
+import type { Cell } from '../../types/value-type.js'
+import type { Comparison, Ordering, RowLock, TextMatch } from '../driver.js'
+import { castType } from './column-types.js'
+import { arrayLiteral } from './wire.js'
+
+const OPERATORS: Record<Comparison | TextMatch, string> = {
+  $eq: '=',
+  $ne: '<>',
+  $gt: '>',
+  $gte: '>=',
+  $lt: '<',
+  $lte: '<=',
+  $overlap: '&&',
+  $contains: '@>',
+  $contained: '<@',
+  $like: 'like',
+  $ilike: 'ilike',
+  $re: '~',
+}
+
+export function quote(identifier: string): string {
+  return `"${identifier.replaceAll('"', '""')}"`
+}
+
+/** Text for DDL, which takes no parameters. It reads the same whatever `standard_conforming_strings` is. */
+export function literal(text: string): string {
+  const quoted = `'${text.replaceAll("'", "''")}'`
+  return text.includes('\\') ? `E${quoted.replaceAll('\\', '\\\\')}` : quoted
+}
+
+export function compare(column: Column, sql: string, operator: Comparison, cell: Cell, params: Parameters): string {
+  const { storage } = column.type
+  // `json` has no operators.
+  const subject = storage.kind === 'json' && storage.declared ? `${sql}::jsonb` : sql
+  return `${subject} ${OPERATORS[operator]} ${params.cell(column, cell)}${widening(column)}`
+}
+
+export function match(sql: string, operator: TextMatch, pattern: string, params: Parameters): string {
+  return `${sql} ${OPERATORS[operator]} ${params.add(pattern)}`
+}
+
+export function oneOf(
+  columns: readonly Column[],
+  sql: readonly string[],
+  keys: readonly (readonly Cell[])[],
+  params: Parameters,
+): string {
+  const [first] = columns
+  const cellsAt = (index: number): Cell[] => keys.map(key => key[index]!)
+  if (columns.length === 1 && !first!.type.storage.element) {
+    const list = params.add(arrayLiteral(first!.type.storage, cellsAt(0)))
+    return `${sql[0]} = any(${list}${widening(first!) && '::bigint[]'})`
+  }
+  const lists = columns.map((column, index) => boundList(column, cellsAt(index), params))
+  const names = columns.map((_, index) => `k${index}`)
+  const items = columns.map((column, index) => listItem(column, names[index]!))
+  return `(${sql.join(', ')}) in (select ${items.join(', ')} from unnest(${lists.join(', ')}) as keys(${names.join(', ')}))`
+}
+
+/** A number too large for an integer column is no error in a condition: it just matches nothing. */
+function widening({ type: { storage } }: Column): string {
+  return storage.kind === 'integer' || storage.kind === 'smallint' ? '::bigint' : ''
+}
+
+/** Binds one value for each row. `unnest` would flatten arrays, so they go as text; `listItem` casts them back. */
+export function boundList(column: Column, cells: readonly (Cell | undefined)[], params: Parameters): string {
+  const { storage } = column.type
+  return `${params.add(arrayLiteral(storage, cells))}::${travelsAsText(column) ? 'text' : castType(storage)}[]`
+}
+
+export function listItem(column: Column, sql: string): string {
+  return travelsAsText(column) ? `${sql}::${castType(column.type.storage)}` : sql
+}
+
+function travelsAsText({ type: { storage } }: Column): boolean {
+  return storage.kind === 'array' || storage.kind === 'other'
+}
+
+export function orderBy(sql: string, { descending, nulls }: Ordering): string {
+  return `${sql} ${descending ? 'desc' : 'asc'}${nulls ? ` nulls ${nulls}` : ''}`
+}
+
+export function lock({ exclusive, whenTaken }: RowLock): string {
+  return `for ${exclusive ? 'update' : 'share'}${{ wait: '', skip: ' skip locked', fail: ' nowait' }[whenTaken]}`
+}
+
+/** A timestamp moves on by at least what both the column and a Date can show, even if the clock does not. */
+export function nextVersion({ type: { storage } }: Column, sql: string): string {
+  if (storage.kind !== 'datetime') return `${sql} + 1`
+  const step = 10 ** (3 - Math.min(storage.length ?? 3, 3))
+  const now = /^timestamp(?!tz|.* with time)/i.test(castType(storage))
+    ? "clock_timestamp() at time zone 'UTC'"
+    : 'clock_timestamp()'
+  return `date_trunc('milliseconds', greatest(${now}, ${sql} + interval '${step} milliseconds'))`
+}

@@ -1,0 +1,40 @@
+import { InvalidValue } from '../../types/value-type.js'
+
+const TIMESTAMP =
+  /^(\d{4,})-(\d\d)-(\d\d)(?: (\d\d):(\d\d):(\d\d)(\.\d+)?)?(?:([+-])(\d\d)(?::(\d\d))?(?::(\d\d))?)?( BC)?$/
+const FOUR_CENTURIES = 146_097 * 86_400_000
+
+/** Reads a timestamp as milliseconds, with microseconds as the fraction. One with no offset is taken as UTC. */
+export function readTimestamp(text: string): number {
+  const parts = TIMESTAMP.exec(text)
+  if (!parts) {
+    if (text.endsWith('infinity')) return text.startsWith('-') ? -Infinity : Infinity
+    throw new InvalidValue('the stored value is not a timestamp')
+  }
+  const part = (index: number): number => (parts[index] === undefined ? 0 : Number(parts[index]))
+  const year = parts[12] ? 1 - part(1) : part(1)
+  // Date.UTC takes the years 0 to 99 for 1900 to 1999. The calendar repeats after 400.
+  const shift = year >= 0 && year < 100 ? 1 : 0
+  const local = Date.UTC(year + shift * 400, part(2) - 1, part(3), part(4), part(5), part(6)) - shift * FOUR_CENTURIES
+  const offset = (part(9) * 3600 + part(10) * 60 + part(11)) * (parts[8] === '-' ? -1000 : 1000)
+  const microseconds = Math.round(part(7) * 1e6)
+  const whole = local - offset + Math.floor(microseconds / 1000)
+  // Far from 1970 a double has no room for the fraction, which must not then round up to the next millisecond.
+  const exact = whole + (microseconds % 1000) / 1000
+  return Math.floor(exact) === whole ? exact : whole
+}
+
+export function writeTimestamp(milliseconds: number): string {
+  if (!Number.isFinite(milliseconds)) return milliseconds < 0 ? '-infinity' : 'infinity'
+  const whole = Math.floor(milliseconds)
+  const date = new Date(whole)
+  let text = date.toISOString()
+  if (whole !== milliseconds) {
+    const microseconds = Math.min(999, Math.round((milliseconds - whole) * 1000))
+    text = `${text.slice(0, -1)}${String(microseconds).padStart(3, '0')}Z`
+  }
+  const year = date.getUTCFullYear()
+  if (year >= 1 && year <= 9999) return text
+  const afterYear = text.slice(text.indexOf('-', 1))
+  return year > 0 ? `${year}${afterYear}` : `${String(1 - year).padStart(4, '0')}${afterYear} BC`
+}

@@ -1,0 +1,84 @@
+import { named } from '../../metadata/cells.js'
+import type { Column } from '../../metadata/metadata.js'
+import { InvalidValue, type Cell, type Row, type Storage } from '../../types/value-type.js'
+import { readTimestamp, writeTimestamp } from './timestamps.js'
+
+// Values travel as PostgreSQL's own text in both directions. pg's parsers are global, so they are neither used
+// for entities nor changed.
+
+export function toText(storage: Storage, cell: Cell): string | null {
+  if (cell === null) return null
+  if (typeof cell === 'object') return arrayLiteral(storage.element!, cell)
+  if (storage.kind === 'datetime') return writeTimestamp(cell as number)
+  return storage.kind === 'binary' ? `\\x${cell as string}` : String(cell)
+}
+
+const NEEDS_ESCAPE = /["\\]/
+
+export function arrayLiteral(element: Storage, cells: readonly (Cell | undefined)[]): string {
+  const items = cells.map(cell => {
+    const text = toText(element, cell ?? null)
+    if (text === null) return 'NULL'
+    return `"${NEEDS_ESCAPE.test(text) ? text.replace(/["\\]/g, '\\$&') : text}"`
+  })
+  return `{${items.join(',')}}`
+}
+
+/** A prepared statement fails once the type of a result changes. Cast to text, it outlives an altered column. */
+export function selected(column: Column, sql: string): string {
+  return `${sql}::${column.type.storage.kind === 'character' ? 'bpchar' : 'text'}`
+}
+
+export function readRows(columns: readonly Column[], rows: unknown[]): Row[] {
+  for (const [index, column] of columns.entries()) {
+    const read = readerFor(column.type.storage)
+    if (!read) continue
+    try {
+      for (const row of rows as Row[]) if (row[index] !== null) row[index] = read(row[index] as string)
+    } catch (error) {
+      throw named(column, error)
+    }
+  }
+  return rows as Row[]
+}
+
+/** Returns nothing where the text is the cell. */
+function readerFor(storage: Storage): ((text: string) => Cell) | undefined {
+  switch (storage.kind) {
+    case 'smallint':
+    case 'integer':
+    case 'float':
+    case 'double':
+      return Number
+    case 'boolean':
+      return text => text.startsWith('t')
+    case 'datetime':
+      return readTimestamp
+    case 'binary':
+      return text => text.slice(2)
+    case 'array': {
+      const read = readerFor(storage.element!)
+      return text => arrayItems(text).map(item => (item === null || !read ? item : read(item)))
+    }
+    default:
+      return undefined
+  }
+}
+
+function arrayItems(literal: string): (string | null)[] {
+  if (!literal.startsWith('{') || literal.startsWith('{{')) {
+    throw new InvalidValue('the stored value is not an array of one dimension that starts at 1')
+  }
+  const items: (string | null)[] = []
+  for (let start = 1, end = 1; start < literal.length - 1; start = ++end) {
+    if (literal[start] === '"') {
+      for (end++; literal[end] !== '"'; end++) if (literal[end] === '\\') end++
+      items.push(literal.slice(start + 1, end++).replace(/\\(.)/gs, '$1'))
+    } else {
+      while (end < literal.length - 1 && literal[end] !== ',') end++
+      const item = literal.slice(start, end)
+      items.push(item === 'NULL' ? null : item)
+    }
+  }
+  return items
+}

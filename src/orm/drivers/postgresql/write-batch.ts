@@ -1,0 +1,117 @@
+import { rowKey } from '../../metadata/cells.js'
+import type { Column } from '../../metadata/metadata.js'
+import { Parameters } from '../../query/parameters.js'
+import type { Row } from '../../types/value-type.js'
+import type { Batch, BatchRow, DeleteBatch, InsertBatch, UpdateBatch, UpsertBatch } from '../../unit-of-work/batch.js'
+import type { Dialect, Result, Runner, Statement } from '../driver.js'
+import { UniqueConstraintViolationException } from '../exceptions.js'
+import { deleteSql, hasGaps, insertSql, lockSql, returningSql, updateSql, upsertSql } from './batch-sql.js'
+import { readRows } from './wire.js'
+
+type Outcome = (Row | undefined)[]
+
+/** Past this many rows, a plan made for the real number is worth more than the time that planning takes. */
+const MAX_PREPARED_ROWS = 50
+
+export async function writeBatch(batch: Batch, runner: Runner, dialect: Dialect): Promise<Outcome> {
+  switch (batch.operation) {
+    case 'lock': {
+      const params = new Parameters(dialect)
+      await runner.query({ sql: lockSql(batch, params), params: params.values })
+      return []
+    }
+    case 'insert':
+    case 'upsert':
+      return insert(batch, runner, dialect)
+    case 'update':
+    case 'delete':
+      return change(batch, runner, dialect)
+  }
+}
+
+async function change(batch: UpdateBatch | DeleteBatch, runner: Runner, dialect: Dialect): Promise<Outcome> {
+  const { rows, returning } = batch
+  const params = new Parameters(dialect)
+  const sql = batch.operation === 'update' ? updateSql(batch, params) : deleteSql(batch, params)
+  const result = await runner.query({
+    sql: sql + returningSql(returning, rows.length > 1),
+    params: params.values,
+    reusable: rows.length <= MAX_PREPARED_ROWS,
+  })
+  const returned = readRows(returning, result.rows)
+  if (rows.length === 1) return [result.count > 0 ? byColumn(returning, returned[0]) : undefined]
+  const outcome: Outcome = new Array<undefined>(rows.length)
+  for (const row of returned) outcome[Number(row.at(-1)) - 1] = byColumn(returning, row)
+  return outcome
+}
+
+async function insert(batch: InsertBatch | UpsertBatch, runner: Runner, dialect: Dialect): Promise<Outcome> {
+  const { rows, returning, columns } = batch
+  const inValues = columns.some(column => hasGaps(rows, column))
+  const rowsPerStatement = inValues ? Math.floor(dialect.maxParameters / columns.length) : Infinity
+  if (rows.length > rowsPerStatement) {
+    const outcomes: Outcome[] = []
+    for (let start = 0; start < rows.length; start += rowsPerStatement) {
+      outcomes.push(await insert({ ...batch, rows: rows.slice(start, start + rowsPerStatement) }, runner, dialect))
+    }
+    return outcomes.flat()
+  }
+
+  const params = new Parameters(dialect)
+  const sql = batch.operation === 'upsert' ? upsertSql(batch, params) : insertSql(batch, params)
+  const statement = { sql: sql + returningSql(returning, false), params: params.values, reusable: !inValues }
+  const contested = batch.operation === 'upsert' && batch.contested
+  const result = await (contested ? withSecondTry(statement, runner) : runner.query(statement))
+  if (returning.length === 0) return rows.map((_, index) => (index < result.count ? NOTHING : undefined))
+  return pair(
+    rows,
+    batch.key,
+    readRows(returning, result.rows).map(row => byColumn(returning, row)),
+  )
+}
+
+/**
+ * ON CONFLICT watches one unique key. When two upserts race to insert the same row, the loser can trip over another
+ * of its unique keys instead. The winner has committed by then, so a second try finds the row.
+ */
+async function withSecondTry(statement: Statement, runner: Runner): Promise<Result> {
+  const control = async (sql: string): Promise<unknown> => runner.autocommit || runner.query({ sql })
+  await control('savepoint upsert')
+  const result = await runner.query(statement).catch(async (error: unknown) => {
+    if (!(error instanceof UniqueConstraintViolationException)) throw error
+    await control('rollback to savepoint upsert')
+    return runner.query(statement)
+  })
+  await control('release savepoint upsert')
+  return result
+}
+
+/**
+ * Gives each row of an insert the one that came back for it: by key where it has one, and otherwise by position.
+ * An INSERT returns each row as it stores it, and stores them in the order of its VALUES or its ORDER BY.
+ */
+function pair(rows: readonly BatchRow[], key: readonly Column[], returned: Row[]): Outcome {
+  const complete = returned.length === rows.length
+  if (complete && rows.every(row => rowKey(key, row.cells) === undefined)) return returned
+
+  const unclaimed = new Map(returned.map(row => [rowKey(key, row) ?? row, row] as const))
+  const outcome = rows.map(({ cells }) => {
+    const identity = rowKey(key, cells)
+    if (identity === undefined) return undefined
+    const row = unclaimed.get(identity)
+    unclaimed.delete(identity)
+    return row
+  })
+  // What is left has a generated key, or one that the database spells differently, as with citext.
+  const rest = unclaimed.values()
+  return complete ? outcome.map(row => row ?? rest.next().value) : outcome
+}
+
+const NOTHING: Row = []
+
+function byColumn(columns: readonly Column[], cells: Row | undefined): Row {
+  if (columns.length === 0) return NOTHING
+  const row: Row = []
+  for (const [position, column] of columns.entries()) row[column.index] = cells![position]
+  return row
+}

@@ -1,0 +1,70 @@
+import { entityConstructor } from '../entity/construct.js'
+import type { EntityData } from '../entity/data.js'
+import {
+  registerDefinition,
+  type EntityClass,
+  type EntityDefinition,
+  type EntityOptions,
+  type PropertyOptions,
+} from './definition.js'
+
+/** Names an entity: its class, its schema, or its name. */
+export type EntityName<T> = EntityClass<T> | { readonly class: EntityClass<T> } | string
+
+/** The type of the entities that a schema describes. */
+export type InferEntity<Schema> = Schema extends { readonly class: EntityClass<infer T> } ? T : never
+
+export interface EntitySchemaOptions<T> extends EntityOptions {
+  name?: string
+  class?: EntityClass<T>
+  extends?: EntityName<object>
+  properties?: { [Key in keyof T & string]?: PropertyOptions<T> }
+}
+
+/** An entity described by plain options, with or without a class of your own. */
+export class EntitySchema<T extends object = Record<string, unknown>> {
+  /** @internal */
+  readonly definition: EntityDefinition
+
+  constructor({ name, class: given, extends: base, properties = {}, ...options }: EntitySchemaOptions<T>) {
+    const entityName = name ?? given?.name ?? ''
+    const described = Object.entries(properties as Record<string, PropertyOptions>)
+    this.definition = {
+      name: entityName,
+      class: given ?? generateClass(entityName, base),
+      declared: true,
+      options,
+      base,
+      properties: new Map(described.map(([key, property]) => [key, { options: property }])),
+    }
+    registerDefinition(this.definition)
+  }
+
+  get name(): string {
+    return this.definition.name
+  }
+
+  /** The class of the entities. Unless you gave one it is generated, and its constructor takes their data. */
+  get class(): new (data?: EntityData<T>) => T {
+    return this.definition.class as new (data?: EntityData<T>) => T
+  }
+
+  /** Makes `entityClass`, usually a subclass of `this.class`, the class of the entities. Call it before `init`. */
+  setClass(entityClass: EntityClass<T>): this {
+    this.definition.class = entityClass
+    registerDefinition(this.definition)
+    return this
+  }
+}
+
+function generateClass(name: string, base: unknown): EntityClass {
+  const baseClass: unknown = base instanceof EntitySchema ? base.class : base
+  const Parent = (typeof baseClass === 'function' ? baseClass : class {}) as new (data?: object) => object
+  const generated = class extends Parent {
+    constructor(data?: object) {
+      super(data)
+      entityConstructor<object>(this, data)
+    }
+  }
+  return Object.defineProperty(generated, 'name', { value: name })
+}

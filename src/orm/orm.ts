@@ -1,0 +1,52 @@
+import { checkConfig, type Options } from './config.js'
+import { selectDriver } from './drivers/select-driver.js'
+import { EntityManager } from './entity-manager.js'
+import { discover } from './metadata/discover.js'
+import { UnderscoreNamingStrategy } from './metadata/naming.js'
+import { SchemaGenerator } from './schema/schema-generator.js'
+import { Database } from './session/database.js'
+import { QueryLog } from './session/logger.js'
+
+/** One database and its entities. An application makes one at start-up, and closes it when it stops. */
+export class Orm {
+  /** The global entity manager. Inside a lifecycle or a request context it forwards to the one of that. */
+  readonly em: EntityManager
+  readonly schema: SchemaGenerator
+  /** @internal */
+  readonly database: Database
+
+  /** @internal */
+  constructor(database: Database, options: Options) {
+    this.database = database
+    this.em = EntityManager.open(database, options.allowGlobalContext ? 'global with entities' : 'global')
+    this.schema = new SchemaGenerator(database, () => this.em.ownSession.unitOfWork.clear())
+  }
+
+  /** Checks the configuration and every entity. A server is not contacted until the first query, or `connect`. */
+  static async init(options: Options): Promise<Orm> {
+    checkConfig(options)
+    const driverClass = selectDriver(options)
+    const naming = new (options.namingStrategy ?? UnderscoreNamingStrategy)()
+    const metadata = discover(options.entities, { dialect: driverClass.dialect, naming })
+    return new this(new Database(await driverClass.open(options), metadata, new QueryLog(options)), options)
+  }
+
+  /** Makes a connection now, so that a wrong address or password fails at start-up. */
+  async connect(): Promise<void> {
+    const connection = await this.database.acquire()
+    connection.release()
+  }
+
+  /** Whether the database answers. */
+  async isConnected(): Promise<boolean> {
+    return this.database.runAlone({ sql: 'select 1' }, 'read').then(
+      () => true,
+      () => false,
+    )
+  }
+
+  /** Closes every connection, as soon as those in use are given back. MikroORM's `force` makes no difference. */
+  close(_force?: boolean): Promise<void> {
+    return this.database.close()
+  }
+}

@@ -1,0 +1,103 @@
+import type { Connection, Dialect, Driver, Result, Statement } from '../drivers/driver.js'
+import { ConnectionException } from '../drivers/exceptions.js'
+import { CommitUnknownError, TransactionStateError } from '../errors.js'
+import type { Metadata } from '../metadata/metadata.js'
+import { ambientSessions } from './ambient.js'
+import type { QueryLog } from './logger.js'
+
+/** How long work may wait for a connection that the code around it holds, in case that code is not waiting for it. */
+const SELF_WAIT_MS = 1000
+
+/** What all the sessions of one ORM share. Every statement passes through here. */
+export class Database {
+  readonly dialect: Dialect
+  #closed: Promise<void> | undefined
+
+  constructor(
+    readonly driver: Driver,
+    readonly metadata: Metadata,
+    readonly log: QueryLog,
+  ) {
+    this.dialect = driver.dialect
+  }
+
+  acquire(): Promise<Connection> {
+    if (this.#closed)
+      return Promise.reject(new ConnectionException({ code: 'ORM_CLOSED', message: 'This ORM was closed.' }))
+    const connection = this.driver.acquire()
+    return this.#callerHoldsPool() ? this.#unlessStuck(connection) : connection
+  }
+
+  send(connection: Connection, statement: Statement): Promise<Result> {
+    return this.log.enabled ? this.#sendAndLog(connection, statement) : connection.query(statement)
+  }
+
+  /** Sends a COMMIT, or a write that commits by itself. */
+  async sendCommitting(connection: Connection, statement: Statement): Promise<Result> {
+    const couldArrive = !connection.broken
+    try {
+      return await this.send(connection, statement)
+    } catch (error) {
+      throw couldArrive && error instanceof ConnectionException ? new CommitUnknownError(error) : error
+    }
+  }
+
+  /** Runs one statement outside any transaction, and holds a connection only for that long. */
+  async runAlone(statement: Statement, effect: 'read' | 'write'): Promise<Result> {
+    const connection = await this.acquire()
+    try {
+      const result = await (effect === 'read'
+        ? this.send(connection, statement)
+        : this.sendCommitting(connection, statement))
+      if (!connection.inTransaction) return result
+      throw new TransactionStateError(
+        'RAW_TRANSACTION',
+        'This SQL left a transaction open on a pooled connection, so it was rolled back. Use em.transactional().',
+      )
+    } finally {
+      connection.release()
+    }
+  }
+
+  close(): Promise<void> {
+    return (this.#closed ??= this.driver.close())
+  }
+
+  async #sendAndLog(connection: Connection, statement: Statement): Promise<Result> {
+    const start = performance.now()
+    let result: Result | undefined
+    try {
+      return (result = await connection.query(statement))
+    } finally {
+      this.log.record(statement, performance.now() - start, result)
+    }
+  }
+
+  #callerHoldsPool(): boolean {
+    const sessions = ambientSessions()
+    if (sessions.length < this.driver.poolSize) return false
+    const holders = sessions.filter(session => session.database === this && session.transaction?.holdsConnection)
+    return new Set(holders.map(session => session.transaction!.root)).size >= this.driver.poolSize
+  }
+
+  #unlessStuck(pending: Promise<Connection>): Promise<Connection> {
+    return new Promise((resolve, reject) => {
+      let gaveUp = false
+      const timer = setTimeout(() => {
+        gaveUp = this.#callerHoldsPool()
+        if (gaveUp) reject(stuck(this.driver.poolSize))
+      }, SELF_WAIT_MS)
+      pending
+        .then(connection => (gaveUp ? connection.release() : resolve(connection)), reject)
+        .finally(() => clearTimeout(timer))
+    })
+  }
+}
+
+function stuck(poolSize: number): TransactionStateError {
+  return new TransactionStateError(
+    'CONNECTION_HELD',
+    `This work needs a connection of its own, but the database has ${poolSize === 1 ? 'only one' : poolSize}, held by ` +
+      'the open transaction that started it. Do it in that transaction, or after it has ended (see onPersist).',
+  )
+}

@@ -1,0 +1,187 @@
+import type { Connection, Result, Runner, Statement, TransactionMode } from '../drivers/driver.js'
+import { DriverException } from '../drivers/exceptions.js'
+import { messageOf, TransactionStateError } from '../errors.js'
+import type { Database } from './database.js'
+import { Journal } from './journal.js'
+
+/** PostgreSQL's answer to every statement that follows a failed one. */
+const ALREADY_FAILED = '25P02'
+
+/** A transaction, or a savepoint in one. It takes a connection and begins only when given its first statement. */
+export class Transaction implements Runner {
+  readonly root: Transaction
+  readonly journal = new Journal()
+  /** Whether it still takes statements. */
+  open = true
+  /** Whether its outcome is still to come. Entities point at this, and so do not keep the transaction alive. */
+  readonly outcome = { pending: true }
+  /** Set for a flush of one statement, which needs no BEGIN and COMMIT. */
+  autocommit = false
+  started = false
+
+  readonly #database: Database
+  readonly #parent: Transaction | undefined
+  readonly #savepoint: string
+  #doom: { cause: unknown } | undefined
+
+  // These are used on the root only.
+  #connection: Connection | undefined
+  #queue: Promise<unknown> = Promise.resolve()
+  #lastFailure: unknown
+  #savepoints = 0
+
+  constructor(
+    database: Database,
+    readonly mode: TransactionMode,
+    parent?: Transaction,
+  ) {
+    this.#database = database
+    this.#parent = parent
+    this.root = parent?.root ?? this
+    this.#savepoint = parent ? `settle_${++this.root.#savepoints}` : ''
+  }
+
+  get holdsConnection(): boolean {
+    return this.root.open && this.root.#connection !== undefined
+  }
+
+  /** Begins now, or sets the savepoint. */
+  async start(): Promise<void> {
+    if (this.#parent) await this.#parent.query({ sql: `savepoint ${this.#savepoint}` })
+    else await this.#inTurn(() => this.#connect())
+    this.started = true
+  }
+
+  checkOpen(): void {
+    if (!this.open || !this.root.open) throw transactionEnded()
+  }
+
+  async query(statement: Statement): Promise<Result> {
+    this.checkOpen()
+    if (this.autocommit) return this.#database.runAlone(statement, 'write')
+    this.started = true
+    return this.root.#inTurn(() => this.root.#send(statement))
+  }
+
+  /** Rules out a commit, because what was written so far is not a whole piece of work. */
+  doom(cause: unknown): void {
+    this.#doom ??= { cause }
+  }
+
+  /** If it rejects, the transaction was rolled back, or the error is a `CommitUnknownError`. */
+  async commit(): Promise<void> {
+    try {
+      this.checkOpen()
+      this.open = false
+      if (this.#parent) await this.#release(this.#parent)
+      else if (this.started) await this.#inTurn(() => this.#commitConnection())
+      else this.#checkDoom()
+    } catch (error) {
+      await this.rollback()
+      throw error
+    }
+    this.#end()
+  }
+
+  /** Never rejects: a connection that cannot roll back is closed, which has the same effect. */
+  async rollback(): Promise<void> {
+    if (!this.outcome.pending) return
+    this.open = false
+    const parent = this.#parent
+    if (parent && this.started) {
+      const sql = `rollback to savepoint ${this.#savepoint}; release savepoint ${this.#savepoint}`
+      await parent.query({ sql }).catch((error: unknown) => parent.doom(error))
+    } else if (!parent) {
+      await this.#inTurn(() => this.#rollBackConnection())
+    }
+    this.journal.undo()
+    this.#end()
+  }
+
+  #end(): void {
+    this.outcome.pending = false
+    this.journal.forget()
+    this.#connection?.release()
+    this.#connection = undefined
+  }
+
+  /** A connection takes one statement at a time. */
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#queue.then(work)
+    this.#queue = result.catch(() => {})
+    return result
+  }
+
+  async #connect(): Promise<Connection> {
+    const connection = await this.#database.acquire()
+    try {
+      await this.#database.send(connection, { sql: this.#database.dialect.begin(this.mode) })
+    } catch (error) {
+      connection.release()
+      throw error
+    }
+    return (this.#connection = connection)
+  }
+
+  async #send(statement: Statement): Promise<Result> {
+    // Without a transaction around it, a statement would commit by itself.
+    if (this.#connection?.inTransaction === false) throw endedBySql()
+    try {
+      const connection = this.#connection ?? (await this.#connect())
+      const result = await this.#database.send(connection, statement)
+      if (!connection.inTransaction) throw endedBySql()
+      return result
+    } catch (error) {
+      if (error instanceof DriverException && error.code === ALREADY_FAILED) throw failedEarlier(this.#lastFailure)
+      this.#lastFailure = error
+      if (!this.#connection?.inTransaction) this.doom(error)
+      throw error
+    }
+  }
+
+  #checkDoom(): void {
+    if (this.#doom) throw failedEarlier(this.#doom.cause)
+  }
+
+  async #release(parent: Transaction): Promise<void> {
+    this.#checkDoom()
+    await parent.query({ sql: `release savepoint ${this.#savepoint}` })
+    parent.journal.adopt(this.journal)
+  }
+
+  async #commitConnection(): Promise<void> {
+    this.#checkDoom()
+    const { command } = await this.#database.sendCommitting(this.#connection!, { sql: 'commit' })
+    // After a failed statement, PostgreSQL answers COMMIT with ROLLBACK and no error.
+    if (command === 'ROLLBACK') throw failedEarlier(this.#lastFailure)
+  }
+
+  async #rollBackConnection(): Promise<void> {
+    const connection = this.#connection
+    if (!connection?.inTransaction || connection.broken) return
+    await this.#database.send(connection, { sql: 'rollback' }).catch(() => {})
+  }
+}
+
+export function transactionEnded(): TransactionStateError {
+  return new TransactionStateError(
+    'TRANSACTION_ENDED',
+    'This transaction has ended. Await all work that is started in it.',
+  )
+}
+
+function endedBySql(): TransactionStateError {
+  return new TransactionStateError(
+    'RAW_TRANSACTION',
+    'SQL given to execute() ended the transaction that Settle had opened. Leave COMMIT and ROLLBACK to Settle.',
+  )
+}
+
+function failedEarlier(cause: unknown): TransactionStateError {
+  return new TransactionStateError(
+    'TRANSACTION_FAILED',
+    `This transaction cannot go on, because a step in it failed: ${messageOf(cause)} ` +
+      '(to recover from such an error, run that step in em.transactional()).',
+    { cause },
+  )
+}

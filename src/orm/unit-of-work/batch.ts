@@ -1,0 +1,62 @@
+import type { Column, EntityMetadata } from '../metadata/metadata.js'
+import type { Cell, Row } from '../types/value-type.js'
+
+// The flush plan is a list of batches: plain data that says what to write, and nothing of how.
+
+export interface BatchRow {
+  /** Its key and the values to write. Where a cell is `undefined`, the column keeps its value or gets its default. */
+  readonly cells: Row
+  /** The version that the stored row must have. */
+  readonly version: Cell | undefined
+}
+
+/** A timestamp that came from a Date is compared without the microseconds that the stored one may have. */
+export type VersionCheck = 'exact' | 'millisecond'
+
+interface Rows<R> {
+  readonly meta: EntityMetadata
+  /** The columns that identify a row. */
+  readonly key: readonly Column[]
+  readonly rows: readonly R[]
+  readonly returning: readonly Column[]
+}
+
+export interface InsertBatch<R = BatchRow> extends Rows<R> {
+  readonly operation: 'insert'
+  readonly columns: readonly Column[]
+}
+
+/** It also raises the version, if the entity has one. */
+export interface UpdateBatch<R = BatchRow> extends Rows<R> {
+  readonly operation: 'update'
+  readonly columns: readonly Column[]
+  readonly versionCheck: VersionCheck | undefined
+}
+
+export interface UpsertBatch<R = BatchRow> extends Rows<R> {
+  readonly operation: 'upsert'
+  /** What a new row gets. */
+  readonly columns: readonly Column[]
+  /** The part of `columns` that an existing row gets too. */
+  readonly overwrite: readonly Column[]
+  /** What only an existing row gets. */
+  readonly onUpdate: readonly (readonly [Column, Cell])[]
+  readonly versionCheck: VersionCheck | undefined
+  /** Whether the caller also gave values for another unique key, on which a racing upsert may collide. */
+  readonly contested: boolean
+}
+
+export interface DeleteBatch<R = BatchRow> extends Rows<R> {
+  readonly operation: 'delete'
+  readonly versionCheck: VersionCheck | undefined
+}
+
+/** Locks the existing rows that the next batches change, in the order of their primary keys. */
+export interface LockBatch<R = BatchRow> {
+  readonly operation: 'lock'
+  readonly meta: EntityMetadata
+  readonly targets: readonly { readonly key: readonly Column[]; readonly rows: readonly R[] }[]
+}
+
+export type WriteBatch<R = BatchRow> = InsertBatch<R> | UpdateBatch<R> | UpsertBatch<R> | DeleteBatch<R>
+export type Batch<R = BatchRow> = WriteBatch<R> | LockBatch<R>

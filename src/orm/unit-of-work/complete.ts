@@ -1,0 +1,138 @@
+import type { EntityManager } from '../entity-manager.js'
+import { defaultFor } from '../entity/defaults.js'
+import { ValidationError } from '../errors.js'
+import { cellToStore, rowKey } from '../metadata/cells.js'
+import type { Column } from '../metadata/metadata.js'
+import type { Journal } from '../session/journal.js'
+import { sameCell, type Cell } from '../types/value-type.js'
+import type { ChangeSet, Member } from './change-set.js'
+
+/** Adds to change sets what the caller left out, and refuses those that cannot be written. */
+export function completeChanges(changes: readonly ChangeSet[], em: EntityManager, journal: Journal): void {
+  const completion = new Completion(em, journal)
+  for (const change of changes) {
+    if (change.operation === 'upsert' && rowKey(change.key, change.cells) === undefined) change.operation = 'insert'
+    if (change.operation === 'insert') completion.insert(change)
+    else if (change.operation === 'upsert') completion.upsert(change)
+    else if (change.operation === 'update') completion.update(change)
+    else continue
+    for (const member of change.members) if (!Object.isExtensible(member.state.entity)) checkReceives(change, member)
+  }
+}
+
+class Completion {
+  readonly #clocks = new Map<Column, Cell>()
+
+  constructor(
+    readonly em: EntityManager,
+    readonly journal: Journal,
+  ) {}
+
+  insert(change: ChangeSet): void {
+    const lacking = this.#fillNewRow(change)
+    if (!lacking) return
+    throw new ValidationError(
+      'VALUE_REQUIRED',
+      `Cannot insert ${change.meta.name}: a value for ${lacking.label} is required. ` +
+        'Set it, make it nullable or give it a default. To change an existing row, load it or use $forUpdate.',
+    )
+  }
+
+  update(change: ChangeSet): void {
+    for (const column of change.meta.columns) {
+      const { index } = column
+      if (change.cells[index] !== undefined) continue
+      change.cells[index] = column.onUpdate ? this.#onUpdate(change, column) : undefined
+      if (change.cells[index] === undefined) change.cells[index] = repeatedCell(change, column)
+    }
+  }
+
+  upsert(change: ChangeSet): void {
+    const { meta, cells, key } = change
+    const free = meta.columns.filter(column => !column.primary && !column.version && !key.includes(column))
+    const overwrite = free.filter(
+      column => cells[column.index] !== undefined || (!column.onUpdate && repeatedCell(change, column) !== undefined),
+    )
+    const onUpdate = overwrite.length === 0 ? [] : free.filter(column => column.onUpdate && !overwrite.includes(column))
+    change.overwrite = overwrite
+    change.lacks = this.#fillNewRow(change)
+    change.onUpdate = onUpdate.flatMap(column => {
+      const cell = this.#onUpdate(change, column)
+      return cell === undefined ? [] : [[column, cell] as const]
+    })
+    if (meta.version && change.version !== undefined) cells[meta.version.index] = change.version
+    if (!change.lacks) return
+
+    // The database checks for required values before it looks for a conflict, and no row could be inserted anyway.
+    change.operation = 'update'
+    for (const column of meta.columns)
+      if (!key.includes(column) && !overwrite.includes(column)) cells[column.index] = undefined
+    for (const [column, cell] of change.onUpdate) cells[column.index] = cell
+  }
+
+  /** @returns the first required column that is still without a value */
+  #fillNewRow(change: ChangeSet): Column | undefined {
+    const { cells, members } = change
+    let lacking: Column | undefined
+    for (const column of change.meta.columns) {
+      const { index } = column
+      for (const member of members) if (cells[index] === undefined) cells[index] = member.fallback?.[index]
+      if (cells[index] === undefined) cells[index] = this.#default(members[0]!, column)
+      if (cells[index] === undefined && !column.nullable && !column.generated) lacking ??= column
+    }
+    return lacking
+  }
+
+  /** The entity gets the value at once, so that the next `onCreate` can build on it. */
+  #default(member: Member, column: Column): Cell | undefined {
+    const value = defaultFor(member.state, column, this.em)
+    if (value === undefined) return undefined
+    const cell = cellToStore(column, value)
+    if (this.journal.set(member.state.entity, column.property, value)) {
+      member.values[column.index] = value
+      ;(member.fallback ??= [])[column.index] = cell
+    }
+    return cell
+  }
+
+  #onUpdate(change: ChangeSet, column: Column): Cell | undefined {
+    // A timestamp that does not depend on the entity is "now". Asking once lets a batch of upserts share it.
+    const isClock = column.onUpdate!.length === 0 && column.type.storage.kind === 'datetime'
+    if (isClock && this.#clocks.has(column)) return this.#clocks.get(column)
+    const value = column.onUpdate!(change.members[0]!.state.entity, this.em)
+    if (value === undefined) return undefined
+    const cell = cellToStore(column, value)
+    if (isClock) this.#clocks.set(column, cell)
+    return cell
+  }
+}
+
+/** A value that a marked object gave, and that happens to be what was loaded. It is written all the same. */
+function repeatedCell({ members }: ChangeSet, { index, property }: Column): Cell | undefined {
+  const member = members.find(({ fallback, state }) => {
+    const wasRead = state.snapshot !== undefined || state.ancestry?.certain
+    return fallback?.[index] !== undefined && !wasRead && !state.defaults?.has(property)
+  })
+  return member?.fallback![index]
+}
+
+/** Refuses an entity that could not take a value which this write will give it. */
+function checkReceives(change: ChangeSet, { state: { entity }, given, fallback }: Member): void {
+  const receives = (column: Column): boolean => {
+    const cell = change.cells[column.index]
+    if (column.version && change.operation !== 'insert') return true
+    if (given[column.index] !== undefined) return false
+    if (change.readBack) return true
+    if (change.operation === 'update') return column.onUpdate !== undefined
+    return cell === undefined ? column.generated : !sameCell(cell, fallback?.[column.index])
+  }
+  const column = change.meta.columns.find(
+    candidate => receives(candidate) && !Object.getOwnPropertyDescriptor(entity, candidate.property)?.writable,
+  )
+  if (!column) return
+  throw new ValidationError(
+    'FROZEN_ENTITY',
+    `Cannot save ${change.meta.name}: the object is frozen, and saving it must set "${column.property}". ` +
+      'Put an unfrozen copy in state: patch(entity, {}).',
+  )
+}
