@@ -16,7 +16,7 @@ export interface KoaContext {
 export type SettleOptions<Context = KoaContext> = HttpOptions<Context>
 
 /** Runs each request in a lifecycle, and sends its response only after the commit. */
-export function settle<Context extends KoaContext>(
+export function settle<Context extends KoaContext = KoaContext>(
   orm: Orm,
   options: SettleOptions<Context> = {},
 ): (context: Context, next: () => Promise<unknown>) => Promise<void> {

@@ -31,7 +31,7 @@ export function Entity(options: EntityOptions = {}): (value: EntityClass, contex
     const decorations = decorationsFor(context)
     // An initializer runs once every decorator of the class has, whatever their order.
     context.addInitializer(function () {
-      const definition = { ...emptyDefinition(this as EntityClass), ...decorations }
+      const definition = { ...emptyDefinition(this), ...decorations }
       decorateEntity(definition, options)
       registerDefinition(definition)
     })

@@ -1,6 +1,6 @@
 import { ambientSessions } from '../session/ambient.js'
 import { assignableKeys } from './assign.js'
-import type { EntityData } from './data.js'
+
 import { noteDefault, withholdDefaults } from './defaults.js'
 import { inherit } from './patch.js'
 import { knownState, stateOf } from './state.js'
@@ -9,10 +9,7 @@ import { knownState, stateOf } from './state.js'
  * Fills a new entity from `data`, markers included. Call it last in the constructor. It tells field initialisers
  * from given values, so that `$forUpdate` and `$forUpsert` never write the former over stored data.
  */
-export function entityConstructor<T extends object>(
-  entity: T,
-  data?: NoInfer<EntityData<T> | Partial<T>> | null,
-): void {
+export function entityConstructor(entity: object, data?: object | null): void {
   const state = stateOf(entity)
   const target = state.entity
   const given = (data ?? {}) as Record<string, unknown>

@@ -35,7 +35,22 @@ export class EntityState {
   writer: { readonly pending: boolean } | undefined
 
   constructor(readonly entity: Record<string, unknown>) {}
+
+  bookkeeping(): Bookkeeping {
+    const { snapshot, initialized, scheduled, gone, markersSpent, defaults, ancestry, writer } = this
+    return { state: this, snapshot, initialized, scheduled, gone, markersSpent, defaults, ancestry, writer }
+  }
+
+  restore({ state: _, ...fields }: Bookkeeping): void {
+    Object.assign(this, fields)
+  }
 }
+
+/** The fields of a state that a rollback restores. */
+export type Bookkeeping = { readonly state: EntityState } & Pick<
+  EntityState,
+  'snapshot' | 'initialized' | 'scheduled' | 'gone' | 'markersSpent' | 'defaults' | 'ancestry' | 'writer'
+>
 
 // A constructor that returns its argument lets a subclass add a private field to any object. Such a field is
 // invisible to spreading, printing and comparing, and is several times faster than an entry in a WeakMap.

@@ -1,6 +1,6 @@
 import type { Markers } from '../entity/markers.js'
 import type { EntityClass, EntityOptions } from './definition.js'
-import { EntitySchema, type EntitySchemaOptions } from './entity-schema.js'
+import { EntitySchema } from './entity-schema.js'
 import { p, PropertyBuilder } from './property-builder.js'
 
 type AnyBuilder = Pick<PropertyBuilder<unknown, boolean>, '~types'>
@@ -39,10 +39,10 @@ export function defineEntity<Properties extends Builders, Base = object>(
 export function defineEntity(definition: Definition<Builders, object>): object {
   const { properties } = definition
   const builders = Object.entries(typeof properties === 'function' ? properties(p) : (properties ?? {}))
-  const options = builders.map(([name, entry]) => {
+  const options = builders.map(([name, entry]): [string, object] => {
     const builder = typeof entry === 'function' ? entry() : entry
     // Anything else is left for `init` to accept as plain options, or to refuse with its name.
     return [name, builder instanceof PropertyBuilder ? builder.options : builder]
   })
-  return new EntitySchema({ ...definition, properties: Object.fromEntries(options) } as EntitySchemaOptions<object>)
+  return new EntitySchema<object>({ ...definition, properties: Object.fromEntries(options) })
 }

@@ -28,8 +28,9 @@ export function describeEntity(
     const tableName = checkIdentifier(options.tableName ?? options.collection ?? naming.classToTableName(name), dialect)
     const definitions = new Map(lineage.flatMap(definition => [...definition.properties]))
     const properties = describeProperties(name, definitions, conventions)
-    const columns = Object.freeze([...properties.values()].flatMap(property => property.column ?? []))
-    const primaryKey = Object.freeze(columns.filter(column => column.primary))
+    // The lists are not frozen, because V8 runs the array methods of a frozen array several times slower.
+    const columns = [...properties.values()].flatMap(property => property.column ?? [])
+    const primaryKey = columns.filter(column => column.primary)
     if (primaryKey.length === 0) throw new InvalidValue('it has no primary key. Mark a property as primary')
 
     const index = (kind: IndexKind, indexed: readonly Column[], given?: string): Index => {
@@ -39,13 +40,13 @@ export function describeEntity(
         kind,
       )
       const indexName = checkIdentifier(given ?? fitIndexName(generated, kind, dialect.maxIdentifierLength), dialect)
-      return Object.freeze({ name: indexName, columns: Object.freeze(indexed) })
+      return Object.freeze({ name: indexName, columns: indexed })
     }
     const indexes = (kind: 'unique' | 'index', list: 'uniques' | 'indexes'): readonly Index[] => {
       const listed = [...flaggedIndexes(definitions, kind), ...lineage.flatMap(({ options }) => options[list] ?? [])]
       const described = listed.map(entry => index(kind, indexedColumns(entry, properties), entry.name))
       const signature = ({ name, columns }: Index): string => `${columns.map(column => column.index).join()} ${name}`
-      return Object.freeze([...new Map(described.map(entry => [signature(entry), entry])).values()])
+      return [...new Map(described.map(entry => [signature(entry), entry])).values()]
     }
     const stringEnums = columns.filter(({ items, type }) => typeof items?.[0] === 'string' && !type.storage.declared)
 
@@ -60,7 +61,7 @@ export function describeEntity(
       version: columns.find(column => column.version),
       uniques: indexes('unique', 'uniques'),
       indexes: indexes('index', 'indexes'),
-      enumChecks: Object.freeze(stringEnums.map(column => index('check', [column]))),
+      enumChecks: stringEnums.map(column => index('check', [column])),
       accessors: compileAccessors(entityClass, columns),
     }
   })

@@ -63,7 +63,7 @@ function generateClass(name: string, base: unknown): EntityClass {
   const generated = class extends Parent {
     constructor(data?: object) {
       super(data)
-      entityConstructor<object>(this, data)
+      entityConstructor(this, data)
     }
   }
   return Object.defineProperty(generated, 'name', { value: name })

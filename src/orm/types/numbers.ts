@@ -59,7 +59,7 @@ export function bigintType(storage: Storage, mode: NumberMode): ValueType {
       if (!isWhole(value)) throw expected('a bigint, a safe integer or a string of digits', value)
       return BigInt(value).toString()
     },
-    matches: (value, cell) => typeof value !== 'object' && String(value) === cell,
+    matches: (value, cell) => isWhole(value) && String(value) === cell,
     checkFit(cell: Cell) {
       if ((cell as string).length < 16) return
       const value = BigInt(cell as string)

@@ -8,8 +8,8 @@ import type { ChangeSet, Member } from './change-set.js'
 import type { UnitOfWork } from './unit-of-work.js'
 
 /**
- * Brings entities in line with what was written for them. Every change goes through the transaction's journal,
- * so nothing counts as saved unless the transaction commits.
+ * Brings entities in line with what was written for them. The transaction's journal has their states as they were,
+ * and gets every value that is set, so nothing counts as saved unless the transaction commits.
  */
 export function applyChange(
   unitOfWork: UnitOfWork,
@@ -21,9 +21,12 @@ export function applyChange(
   const { meta, operation } = change
   if (operation === 'delete' || operation === 'drop') {
     const known = operation === 'delete' && unitOfWork.identities.get(meta, rowKey(meta.primaryKey, change.cells))
-    if (known) journal.set(known, 'gone', true)
+    if (known) {
+      journal.keep(known)
+      known.gone = true
+    }
     for (const { state } of change.members) {
-      journal.set(state, 'gone', true)
+      state.gone = true
       settle(state, journal)
     }
     return
@@ -31,13 +34,15 @@ export function applyChange(
 
   for (const member of change.members) {
     const { state } = member
-    journal.set(state, 'snapshot', receive(member, change, returned, journal))
-    journal.set(state, 'gone', false)
-    journal.set(state, 'ancestry', undefined)
-    journal.set(state, 'owner', unitOfWork)
-    const isWhole = operation === 'insert' || !state.snapshot!.includes(undefined)
-    if (isWhole) journal.set(state, 'initialized', true)
-    if (isWhole) journal.set(state, 'defaults', undefined)
+    state.snapshot = receive(member, change, returned, journal)
+    state.gone = false
+    state.ancestry = undefined
+    state.owner = unitOfWork
+    const isWhole = operation === 'insert' || !state.snapshot.includes(undefined)
+    if (isWhole) {
+      state.initialized = true
+      state.defaults = undefined
+    }
     if (!returned) state.stale = true
     settle(state, journal)
   }
@@ -63,7 +68,7 @@ function receive(member: Member, change: ChangeSet, returned: Row | undefined, j
     snapshot.push(cell === undefined ? seen : cell)
     if (cell === undefined) continue
     if (state.defaults?.has(property) && change.operation === 'update' && !change.readBack)
-      forgetDefault(state, property, journal)
+      forgetDefault(state, property)
     const isOwn = cell === given[index] || cell === fallback?.[index]
     if (value !== undefined && (isOwn || matchesCell(column.type, value, cell))) continue
     // A value that was set while the flush was under way stays, as an edit for the next one.
@@ -73,18 +78,19 @@ function receive(member: Member, change: ChangeSet, returned: Row | undefined, j
   return snapshot
 }
 
-function forgetDefault(state: EntityState, property: string, journal: Journal): void {
+function forgetDefault(state: EntityState, property: string): void {
   const defaults = new Map(state.defaults)
   defaults.delete(property)
-  journal.set(state, 'defaults', defaults)
+  state.defaults = defaults
 }
 
 /** Clears what asked for the write. */
 function settle(state: EntityState, journal: Journal): void {
-  journal.set(state, 'scheduled', undefined)
+  state.scheduled = undefined
+  const { $forDelete, $forUpdate, $forUpsert } = state.entity
+  if (!$forDelete && !$forUpdate && !$forUpsert) return
   for (const marker of WRITE_MARKERS) {
-    if (state.entity[marker] === true && !journal.set(state.entity, marker, undefined))
-      journal.set(state, 'markersSpent', true)
+    if (state.entity[marker] === true && !journal.set(state.entity, marker, undefined)) state.markersSpent = true
   }
 }
 

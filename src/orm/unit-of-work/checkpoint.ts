@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { MARKERS } from '../entity/markers.js'
-import type { EntityState } from '../entity/state.js'
+import type { Bookkeeping, EntityState } from '../entity/state.js'
 import { valueOfCell } from '../metadata/cells.js'
 import type { EntityMetadata } from '../metadata/metadata.js'
 import { copyValue } from '../types/copy.js'
@@ -9,7 +9,7 @@ import type { UnitOfWork } from './unit-of-work.js'
 
 interface Kept {
   readonly meta: EntityMetadata
-  readonly bookkeeping: Pick<EntityState, 'snapshot' | 'initialized' | 'scheduled' | 'gone'>
+  readonly bookkeeping: Bookkeeping
   /** Only the values that the snapshot cannot give back: unsaved edits and markers. */
   readonly unsaved: Map<string, unknown> | undefined
 }
@@ -25,10 +25,9 @@ export class Checkpoint {
   }
 
   keep(state: EntityState, meta: EntityMetadata): void {
-    const { snapshot, initialized, scheduled, gone } = state
     this.#kept.set(state, {
       meta,
-      bookkeeping: { snapshot, initialized, scheduled, gone },
+      bookkeeping: state.bookkeeping(),
       unsaved: unsavedValues(state, meta),
     })
   }
@@ -43,7 +42,7 @@ export class Checkpoint {
       else tracked.delete(state)
     }
     for (const [state, { meta, bookkeeping, unsaved }] of this.#kept) {
-      Object.assign(state, bookkeeping)
+      state.restore(bookkeeping)
       reset(state, meta, unsaved)
       tracked.set(state, meta)
     }

@@ -49,17 +49,20 @@ class Completion {
 
   upsert(change: ChangeSet): void {
     const { meta, cells, key } = change
-    const free = meta.columns.filter(column => !column.primary && !column.version && !key.includes(column))
-    const overwrite = free.filter(
-      column => cells[column.index] !== undefined || (!column.onUpdate && repeatedCell(change, column) !== undefined),
+    const isFree = (column: Column): boolean => !column.primary && !column.version && !key.includes(column)
+    const overwrite = meta.columns.filter(
+      column =>
+        isFree(column) &&
+        (cells[column.index] !== undefined || (!column.onUpdate && repeatedCell(change, column) !== undefined)),
     )
-    const onUpdate = overwrite.length === 0 ? [] : free.filter(column => column.onUpdate && !overwrite.includes(column))
     change.overwrite = overwrite
     change.lacks = this.#fillNewRow(change)
-    change.onUpdate = onUpdate.flatMap(column => {
-      const cell = this.#onUpdate(change, column)
-      return cell === undefined ? [] : [[column, cell] as const]
-    })
+    change.onUpdate = []
+    for (const column of overwrite.length > 0 ? meta.columns : []) {
+      const cell =
+        column.onUpdate && isFree(column) && !overwrite.includes(column) ? this.#onUpdate(change, column) : undefined
+      if (cell !== undefined) change.onUpdate.push([column, cell])
+    }
     if (meta.version && change.version !== undefined) cells[meta.version.index] = change.version
     if (!change.lacks) return
 

@@ -101,24 +101,24 @@ function upsertKey(member: Member, meta: EntityMetadata): readonly Column[] {
 
   // A key that the entity made up is only for a new row.
   const fallback = (member.fallback ??= [])
-  for (const { index } of meta.primaryKey) {
-    const column = meta.columns[index]!
-    if (!holdsDefault(member.state, column.property, member.values[index])) continue
+  for (const { index, property } of meta.primaryKey) {
+    if (!holdsDefault(member.state, property, member.values[index])) continue
     fallback[index] = given[index]
     given[index] = undefined
   }
 
+  const whollyGiven = meta.uniques.find(({ columns }) => rowKey(columns, given) !== undefined)
+  if (whollyGiven) return whollyGiven.columns
+
+  // A part of a key may be left to its default.
   const known = meta.columns.map(({ index, default: declared }) =>
     given[index] !== undefined ? given[index] : (fallback[index] ?? declared),
   )
-  const candidates = [...meta.uniques.map(unique => unique.columns), meta.primaryKey]
-  const key =
-    candidates.find(columns => rowKey(columns, given) !== undefined) ??
-    candidates.find(
-      columns => rowKey(columns, known) !== undefined && columns.some(({ index }) => given[index] !== undefined),
-    )
-  for (const { index } of key ?? []) given[index] = known[index]
-  return key ?? meta.primaryKey
+  const partlyGiven = meta.uniques.find(
+    ({ columns }) => rowKey(columns, known) !== undefined && columns.some(({ index }) => given[index] !== undefined),
+  )
+  for (const { index } of partlyGiven?.columns ?? []) given[index] = known[index]
+  return partlyGiven?.columns ?? meta.primaryKey
 }
 
 function withVersion(change: ChangeSet): ChangeSet {

@@ -25,7 +25,11 @@ export async function executePlan(
       written.push([change, outcome[index]])
     }
   }
-  if (plan.length > 1 && written.some(([change]) => change.key !== change.meta.primaryKey)) checkOverlaps(written)
+  if (
+    plan.filter(batch => batch.operation !== 'lock').length > 1 &&
+    written.some(([change]) => change.key !== change.meta.primaryKey)
+  )
+    checkOverlaps(written)
   return written
 }
 
@@ -71,8 +75,8 @@ function checkOverlaps(written: readonly Written[]): void {
     for (const mine of change.members) {
       for (const theirs of earlier.flatMap(other => other.members)) {
         const column = meta.columns.find(
-          ({ index }, at) =>
-            !change.key.includes(meta.columns[at]!) && disagree(mine.given[index], theirs.given[index]),
+          candidate =>
+            !change.key.includes(candidate) && disagree(mine.given[candidate.index], theirs.given[candidate.index]),
         )
         if (column) throw change.conflictOver(column)
       }

@@ -48,7 +48,12 @@ async function write(session: Session, transaction: Transaction, isLast: boolean
   unitOfWork.waiting.clear()
 
   transaction.autocommit = isLast && !transaction.started && !transaction.mode.isolationLevel && standsAlone(plan)
-  for (const { members } of changes) for (const { state } of members) transaction.journal.set(state, 'writer', writer)
+  for (const { members } of changes) {
+    for (const { state } of members) {
+      transaction.journal.keep(state)
+      state.writer = writer
+    }
+  }
   try {
     const written = await executePlan(plan, database.dialect, transaction, session.missingRows)
     transaction.checkOpen()

@@ -17,7 +17,7 @@ const TEXT_ARRAY = 1009
 const RAW = {
   getTypeParser: (oid: number) =>
     TEMPORAL.has(oid) ? asText : (pg.types.getTypeParser(TEMPORAL_ARRAYS.has(oid) ? TEXT_ARRAY : oid) as unknown),
-} as pg.CustomTypesConfig
+}
 
 /** The server does not have a statement that we prepared, or has one that we did not. Nothing was run. */
 const STATEMENT_MIX_UP = ['26000', '42P05']

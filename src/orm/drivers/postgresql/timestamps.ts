@@ -24,17 +24,16 @@ export function readTimestamp(text: string): number {
   return Math.floor(exact) === whole ? exact : whole
 }
 
+const pad = (value: number, width: number): string => String(value).padStart(width, '0')
+
+/** Not `toISOString`, which is slower, and writes years before 1 and after 9999 in a way that PostgreSQL refuses. */
 export function writeTimestamp(milliseconds: number): string {
   if (!Number.isFinite(milliseconds)) return milliseconds < 0 ? '-infinity' : 'infinity'
   const whole = Math.floor(milliseconds)
   const date = new Date(whole)
-  let text = date.toISOString()
-  if (whole !== milliseconds) {
-    const microseconds = Math.min(999, Math.round((milliseconds - whole) * 1000))
-    text = `${text.slice(0, -1)}${String(microseconds).padStart(3, '0')}Z`
-  }
   const year = date.getUTCFullYear()
-  if (year >= 1 && year <= 9999) return text
-  const afterYear = text.slice(text.indexOf('-', 1))
-  return year > 0 ? `${year}${afterYear}` : `${String(1 - year).padStart(4, '0')}${afterYear} BC`
+  const day = `${pad(year > 0 ? year : 1 - year, 4)}-${pad(date.getUTCMonth() + 1, 2)}-${pad(date.getUTCDate(), 2)}`
+  const time = `${pad(date.getUTCHours(), 2)}:${pad(date.getUTCMinutes(), 2)}:${pad(date.getUTCSeconds(), 2)}`
+  const microseconds = whole === milliseconds ? '' : pad(Math.min(999, Math.round((milliseconds - whole) * 1000)), 3)
+  return `${day}T${time}.${pad(date.getUTCMilliseconds(), 3)}${microseconds}Z${year > 0 ? '' : ' BC'}`
 }

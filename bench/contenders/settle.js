@@ -1,0 +1,25 @@
+// Settle with its default settings, through lifecycles and state.
+import { div } from 'ts-fp-di'
+import * as settle from '../../dist/index.js'
+import { defineItem } from './item.js'
+
+const { em, lifecycle, Orm } = settle
+const Item = defineItem(settle).class
+const $state = div()
+
+export async function open(clientUrl, poolSize) {
+  const orm = await Orm.init({ entities: [Item], clientUrl, pool: { min: poolSize, max: poolSize } })
+  const save = (rows, marker) => lifecycle(orm, () => $state(rows.map(row => new Item(Object.assign(row, marker)))))
+
+  return {
+    loadAndChange: id => lifecycle(orm, async () => $state(await em().findOneOrFail(Item, id)).quantity++),
+    insert: rows => save(rows),
+    update: changes => save(changes, { $forUpdate: true }),
+    upsert: rows => save(rows, { $forUpsert: true }),
+    loadAllAndChange: isChosen =>
+      lifecycle(orm, async () => {
+        for (const item of $state(await em().findAll(Item))) if (isChosen(item)) item.quantity++
+      }),
+    close: () => orm.close(),
+  }
+}

@@ -1,0 +1,29 @@
+import { once } from 'node:events'
+import type { AddressInfo } from 'node:net'
+import { Orm, TableExistsException, type Options } from 'settle-orm'
+import { createApp } from './app.ts'
+import { entities } from './entities.ts'
+
+export interface Service {
+  orm: Orm
+  url: string
+  stop(): Promise<void>
+}
+
+/** Opens the database, creates the tables on the first start, and listens on loopback. */
+export async function startService(options: Omit<Options, 'entities'>, port: number): Promise<Service> {
+  const orm = await Orm.init({ ...options, entities })
+  await orm.schema.create().catch((error: unknown) => {
+    if (!(error instanceof TableExistsException)) throw error
+  })
+  const server = createApp(orm).listen(port, '127.0.0.1')
+  await once(server, 'listening')
+  return {
+    orm,
+    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
+    async stop() {
+      await once(server.close(), 'close')
+      await orm.close()
+    },
+  }
+}

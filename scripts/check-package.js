@@ -1,0 +1,61 @@
+// Installs the package in an empty folder, from a tarball or with --git from this repository, and uses it there.
+import assert from 'node:assert/strict'
+import { execSync } from 'node:child_process'
+import { existsSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { providePostgres } from './postgres.js'
+
+const { exports, devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'))
+const entries = Object.keys(exports)
+  .filter(entry => exports[entry].types)
+  .map(entry => `settle-orm${entry.slice(1)}`)
+const folder = mkdtempSync(join(tmpdir(), 'settle-package-'))
+const run = (command, cwd = folder) =>
+  execSync(command, { cwd, encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] }).trim()
+const install = (...names) =>
+  run(`npm install --no-audit --no-fund --loglevel=error ${names.map(name => `"${name}"`).join(' ')}`)
+const pinned = name => `${name}@${devDependencies[name]}`
+
+const PROGRAM = `
+  const Note = settle.defineEntity({ name: 'SettlePackageCheck', properties: { id: settle.p.integer().primary() } })
+  settle.Orm.init({ entities: [Note], clientUrl: process.argv[2] }).then(async orm => {
+    await orm.schema.refresh()
+    const note = await settle.lifecycle(orm, () => di.div()(new Note.class()))
+    console.log('saved ' + note.id)
+    await orm.schema.drop()
+    await orm.close()
+  }, error => console.log(error.message))`
+
+const postgres = await providePostgres()
+try {
+  writeFileSync(join(folder, 'package.json'), '{ "private": true }')
+  if (process.argv.includes('--git')) {
+    install(`git+${pathToFileURL(process.cwd())}`)
+  } else {
+    run(`npm pack --loglevel=error --pack-destination "${folder}"`, process.cwd())
+    install(`./${readdirSync(folder).find(name => name.endsWith('.tgz'))}`)
+  }
+  for (const peer of ['koa', '@electric-sql/pglite'])
+    assert(!existsSync(join(folder, 'node_modules', peer)), `${peer} was installed`)
+
+  const esm = `import * as settle from 'settle-orm'\nimport * as di from 'ts-fp-di'\n${entries.map(entry => `import '${entry}'\n`).join('')}`
+  const cjs = `const settle = require('settle-orm')\nconst di = require('ts-fp-di')\n${entries.map(entry => `require('${entry}')\n`).join('')}`
+  for (const [file, imports] of Object.entries({ 'use.mjs': esm, 'use.cjs': cjs })) {
+    writeFileSync(join(folder, file), imports + PROGRAM)
+    assert.equal(run(`node ${file} "${postgres.url}"`), 'saved 1')
+    assert.match(run(`node ${file} pglite://memory`), /Install it with: npm install @electric-sql\/pglite$/)
+  }
+
+  install(pinned('typescript'), pinned('@types/node'))
+  writeFileSync(join(folder, 'use.mts'), esm)
+  run('npx tsc --strict --noEmit --module nodenext --types node use.mts 1>&2')
+
+  install(pinned('@electric-sql/pglite'))
+  assert.equal(run('node use.cjs pglite://memory'), 'saved 1')
+  console.log('The package works with import and require, with and without its optional peers.')
+} finally {
+  postgres.stop()
+  rmSync(folder, { recursive: true, force: true })
+}

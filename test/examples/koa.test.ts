@@ -1,0 +1,59 @@
+import { execFile } from 'node:child_process'
+import { promisify } from 'node:util'
+import { afterAll, beforeAll, expect, test, vi } from 'vitest'
+import { entities } from '../../examples/koa/entities.ts'
+import { startService } from '../../examples/koa/service.ts'
+import { onEachDatabase } from '../support/database.ts'
+
+const tour = async DATABASE_URL =>
+  (await promisify(execFile)(process.execPath, ['--import=tsx', 'examples/koa/tour.ts'], { env: { DATABASE_URL } }))
+    .stdout
+
+test('the tour runs on PGlite, and shows requests, SQL and rows', async () => {
+  expect(await tour('')).toMatch(/> POST \/orders[^]*sql insert into "order"[^]*mail to[^]*< 201[^]*order: \{"id":1/)
+})
+
+onEachDatabase({ entities, needs: 'several connections' }, db => {
+  let service
+  beforeAll(async () => {
+    vi.spyOn(console, 'log').mockReturnValue()
+    service = await startService(db.options, 0)
+  })
+  afterAll(() => service.stop())
+
+  async function send(method, path, body) {
+    const response = await fetch(service.url + path, {
+      method,
+      body: JSON.stringify(body),
+      headers: { 'content-type': 'application/json' },
+    })
+    return response.status
+  }
+
+  test('the tour runs on a server, and again on what it left there', async () => {
+    for (const id of [1, 2]) expect(await tour(db.options.clientUrl), `run ${id}`).toContain('< 404')
+  })
+
+  test('racing buyers never take more than the stock', async () => {
+    await send('PUT', '/customers/a', { name: 'A' })
+    await send('PUT', '/products/TEA', { stock: 5 })
+    const statuses = await Promise.all(
+      Array.from({ length: 12 }, () => send('POST', '/orders', { email: 'a', sku: 'TEA', quantity: 1 })),
+    )
+    expect(statuses.sort()).toEqual([...Array(5).fill(201), ...Array(7).fill(409)])
+    expect([await db.rows('product', 'stock'), (await db.rows('order')).length]).toEqual([[{ stock: 0 }], 5])
+  })
+
+  test.each([
+    ['GET', '/orders/1', undefined, 404],
+    ['GET', '/orders/x', undefined, 404],
+    ['POST', '/orders', { email: 'nobody', sku: 'TEA', quantity: 1 }, 404],
+    ['POST', '/orders', { email: { $ne: null }, sku: 'TEA', quantity: 1 }, 422],
+    ['POST', '/orders', { email: 'a', sku: 'TEA', quantity: -1 }, 422],
+    ['PATCH', '/orders/1', { status: 'lost' }, 422],
+    ['PUT', '/customers/a', {}, 422],
+    ['PUT', `/products/${'X'.repeat(21)}`, { stock: 1 }, 422],
+  ])('%s %s with %j is a %i', async (method, path, body, status) => {
+    expect(await send(method, path, body)).toBe(status)
+  })
+})
