@@ -31,9 +31,12 @@ onEachDatabase({ entities: [...entities, Login], needs: 'several connections' },
   })
 
   test('racing upserts succeed when they also share a second unique key', async () => {
-    // A slow index between the two unique ones holds each racer in the window where they would collide.
-    await db.query(`create function slow(int) returns int immutable language sql as 'select $1 from pg_sleep(0.002)';
-      create unique index slow on login (slow(id))`)
+    // Indexes are filled oldest first, so a slow one holds each racer after it has found no conflict.
+    await db.query(`create function slow(int) returns int immutable language plpgsql
+        as 'begin perform pg_sleep(0.01); return $1; end';
+      create index slow on login (slow(id));
+      alter table login drop constraint login_pkey, drop constraint login_email_unique;
+      alter table login add primary key (id), add unique (email)`)
     for (let id = 1; id <= 10; id++) {
       await times(8, n =>
         save([new Login({ id, email: `${id}`, n, $forUpsert: true }), n % 2 ? new User({ name: 'x' }) : []]),
