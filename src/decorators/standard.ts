@@ -1,12 +1,20 @@
 import { MetadataError } from '../orm/errors.js'
+import type { EntityEventName } from '../orm/events/events.js'
 import {
+  addOptions,
   decorateEntity,
-  decorateIndex,
   decorateProperty,
   enumOptions,
+  indexOptions,
+  relationOptions,
+  softDeleteOptions,
   type Decorations,
   type EnumOptions,
+  type RelationArguments,
+  type SoftDeletableArguments,
 } from '../orm/metadata/decoration.js'
+import type { FilterOptions } from '../orm/query/filters.js'
+import { inTransaction, type TransactionalOptions } from './transactional.js'
 import {
   emptyDefinition,
   registerDefinition,
@@ -14,6 +22,8 @@ import {
   type EntityOptions,
   type IndexOptions,
   type PropertyOptions,
+  type CheckOptions,
+  type SqlOver,
 } from '../orm/metadata/definition.js'
 import { decorationsOf } from '../orm/metadata/standard-decorators.js'
 
@@ -23,7 +33,7 @@ import { decorationsOf } from '../orm/metadata/standard-decorators.js'
 
 type MemberContext<Owner> = ClassFieldDecoratorContext<Owner> | ClassGetterDecoratorContext<Owner>
 type MemberDecorator<Owner> = (value: unknown, context: MemberContext<Owner>) => void
-type IndexDecorator = (value: unknown, context: DecoratorContext) => void
+type AnyDecorator = (value: unknown, context: DecoratorContext) => void
 
 /** Makes a class an entity. */
 export function Entity(options: EntityOptions = {}): (value: EntityClass, context: ClassDecoratorContext) => void {
@@ -59,19 +69,102 @@ export function Enum<Owner>(options: EnumOptions<Owner> = {}): MemberDecorator<O
   return Property(enumOptions(options) as PropertyOptions<Owner>)
 }
 
+/** Refers to one entity, which many may refer to. */
+export function ManyToOne<Target, Owner>(...args: RelationArguments<Target, Owner>): MemberDecorator<Owner> {
+  return Property(relationOptions('m:1', args) as PropertyOptions<Owner>)
+}
+
+/** Refers to one entity, which no other refers to. With `mappedBy` it is the side that has no column. */
+export function OneToOne<Target, Owner>(...args: RelationArguments<Target, Owner>): MemberDecorator<Owner> {
+  return Property(relationOptions('1:1', args) as PropertyOptions<Owner>)
+}
+
+/** Holds a `Collection` of the entities whose many-to-one refers to this one. */
+export function OneToMany<Target, Owner>(...args: RelationArguments<Target, Owner>): MemberDecorator<Owner> {
+  return Property(relationOptions('1:m', args) as PropertyOptions<Owner>)
+}
+
+/** Holds a `Collection` that is stored in a pivot table. With `mappedBy` it is the other side of one. */
+export function ManyToMany<Target, Owner>(...args: RelationArguments<Target, Owner>): MemberDecorator<Owner> {
+  return Property(relationOptions('m:n', args) as PropertyOptions<Owner>)
+}
+
+/** Holds an embeddable, in columns of its own or as JSON. */
+export function Embedded<Target, Owner>(...args: RelationArguments<Target, Owner>): MemberDecorator<Owner> {
+  return Property(relationOptions('embedded', args) as PropertyOptions<Owner>)
+}
+
+/** Has the database compute a field each time that the row is read. */
+export function Formula<Owner>(formula: SqlOver, options: PropertyOptions<Owner> = {}): MemberDecorator<Owner> {
+  return Property({ ...options, formula })
+}
+
+/** Makes a class a value that is stored in the rows of entities. */
+export function Embeddable(options: Pick<EntityOptions, 'abstract'> = {}): ReturnType<typeof Entity> {
+  return Entity({ ...options, embeddable: true })
+}
+
 /** Indexes a field, or on a class the given `properties`. */
-export function Index(options: Partial<IndexOptions> = {}): IndexDecorator {
-  return indexDecorator('indexes', options)
+export function Index(options: IndexOptions = {}): AnyDecorator {
+  return adding(member => indexOptions('indexes', options, member))
 }
 
 /** Makes a field unique, or on a class the given `properties` together. */
-export function Unique(options: Partial<IndexOptions> = {}): IndexDecorator {
-  return indexDecorator('uniques', options)
+export function Unique(options: IndexOptions = {}): AnyDecorator {
+  return adding(member => indexOptions('uniques', options, member))
 }
 
-function indexDecorator(list: 'indexes' | 'uniques', options: Partial<IndexOptions>): IndexDecorator {
+/** Adds a check constraint. */
+export function Check(options: CheckOptions): AnyDecorator {
+  return adding(property => ({ checks: [{ property, ...options }] }))
+}
+
+/** Adds a named condition that queries and writes can apply, or apply by default. */
+export function Filter(options: FilterOptions & { name: string }): AnyDecorator {
+  return adding(() => ({ filters: { [options.name]: options } }))
+}
+
+/** Makes a delete set `field` in place of removing the row, and hides such rows. Subclasses inherit it. */
+export function SoftDeletable<T>(...args: SoftDeletableArguments<T>): AnyDecorator {
+  return adding(() => softDeleteOptions(args))
+}
+
+const hook = (event: EntityEventName) => (): AnyDecorator => adding(method => ({ hooks: { [event]: [method] } }))
+
+/** Runs a method when an entity is made by `em.create` or by loading. */
+export const OnInit = hook('onInit')
+/** Runs a method when the row is loaded and populated. */
+export const OnLoad = hook('onLoad')
+/** Runs a method before the insert. */
+export const BeforeCreate = hook('beforeCreate')
+/** Runs a method after the insert, in its transaction. */
+export const AfterCreate = hook('afterCreate')
+/** Runs a method before the update. */
+export const BeforeUpdate = hook('beforeUpdate')
+/** Runs a method after the update, in its transaction. */
+export const AfterUpdate = hook('afterUpdate')
+/** Runs a method before the upsert. */
+export const BeforeUpsert = hook('beforeUpsert')
+/** Runs a method after the upsert, in its transaction. */
+export const AfterUpsert = hook('afterUpsert')
+/** Runs a method before the delete. */
+export const BeforeDelete = hook('beforeDelete')
+/** Runs a method after the delete, in its transaction. */
+export const AfterDelete = hook('afterDelete')
+
+/** Runs a method in `em.transactional`. */
+export function Transactional(
+  options: TransactionalOptions = {},
+): <Method extends (...args: never[]) => Promise<unknown>>(
+  method: Method,
+  context: ClassMethodDecoratorContext,
+) => Method {
+  return method => inTransaction(method, options)
+}
+
+function adding(options: (member: string | undefined) => EntityOptions): AnyDecorator {
   return (_, context) =>
-    decorateIndex(decorationsFor(context), list, options, context.kind === 'class' ? undefined : String(context.name))
+    addOptions(decorationsFor(context), options(context.kind === 'class' ? undefined : String(context.name)))
 }
 
 function decorationsFor(context: { metadata?: object } | undefined): Decorations {

@@ -1,3 +1,7 @@
+import type { EventSubscriber } from './events/events.js'
+import type { GlobalFilterOptions } from './query/filters.js'
+import type { ResultCacheOptions } from './query/result-cache.js'
+import { FlushMode } from './session/settings.js'
 import type { ConnectionOptions, DriverClass } from './drivers/driver.js'
 import type { EntityClass } from './metadata/definition.js'
 import type { NamingStrategy } from './metadata/naming.js'
@@ -13,6 +17,15 @@ export interface Options extends ConnectionOptions, LoggerOptions {
   namingStrategy?: new () => NamingStrategy
   /** Lets `orm.em` keep entities outside any lifecycle or request context. Meant for scripts and tests. */
   allowGlobalContext?: boolean
+  /** The database schema of the entities that name none. */
+  schema?: string
+  /** Filters for every entity manager, by name. They are on by default. */
+  filters?: Readonly<Record<string, GlobalFilterOptions>>
+  subscribers?: readonly (EventSubscriber | (new () => EventSubscriber))[]
+  flushMode?: FlushMode
+  resultCache?: ResultCacheOptions
+  /** The subclass of `EntityRepository` for the entities that name none. */
+  entityRepository?: abstract new (...args: never[]) => object
 }
 
 const OPTIONS = [
@@ -31,6 +44,12 @@ const OPTIONS = [
   'allowGlobalContext',
   'debug',
   'logger',
+  'schema',
+  'filters',
+  'subscribers',
+  'flushMode',
+  'resultCache',
+  'entityRepository',
 ] satisfies (keyof Options)[]
 
 /** Returns its argument. It gives a configuration file its types. */
@@ -52,6 +71,10 @@ export function checkConfig(options: Options): void {
   }
   for (const name of ['preparedStatements', 'allowGlobalContext'] as const)
     checkChoice(subject, name, options[name], [true, false])
+
+  checkChoice(subject, 'flushMode', options.flushMode, Object.values(FlushMode))
+  if (!Array.isArray(options.subscribers ?? []))
+    throw invalidOption(subject, 'subscribers', 'a list of objects or classes')
 
   const { debug = false, pool } = options
   if (typeof debug !== 'boolean') {

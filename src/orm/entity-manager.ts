@@ -1,96 +1,49 @@
-import { assign, type AssignOptions } from './entity/assign.js'
+import type { Knex } from 'knex'
+import type { TransactionMode } from './drivers/driver.js'
+import { assignWith, type AssignOptions } from './entity/assign.js'
 import { createEntity } from './entity/create.js'
 import type { EntityData } from './entity/data.js'
-import type { EntityState } from './entity/state.js'
-import { ValidationError } from './errors.js'
+import { keyRow } from './entity/key-of.js'
+import { membersIn } from './entity/members.js'
+import { Reference, unwrap, type Ref } from './entity/reference.js'
+import { referenceTo } from './entity/related.js'
+import type { Scheduled } from './entity/state.js'
+import type { Role } from './manager/context.js'
+import { Finders } from './manager/finders.js'
+import { checkIdentifier } from './metadata/check-options.js'
 import type { EntityName } from './metadata/entity-schema.js'
-import type { EntityMetadata } from './metadata/metadata.js'
-import { checkOptions } from './options.js'
+import { checkChoice, checkOptions, invalidOption } from './options.js'
+import { QueryBuilder } from './query-builder/query-builder.js'
 import type { FilterQuery, Primary } from './query/filter-query.js'
-import {
-  count,
-  find,
-  findOne,
-  findOneOrFail,
-  reload,
-  type FindAllOptions,
-  type FindOneOptions,
-  type FindOneOrFailOptions,
-  type FindOptions,
-} from './query/find.js'
-import { keyRow } from './query/keys.js'
-import { execute, nativeDelete, nativeUpdate, type QueryResult } from './query/native.js'
-import { ambientSessions } from './session/ambient.js'
+import type { FilterSelection } from './query/filters.js'
+import { execute, nativeDelete, nativeUpdate, type NativeOptions, type QueryResult } from './query/native.js'
+import { makeRepository, type RepositoryOf } from './repository.js'
 import type { Database } from './session/database.js'
 import { Session } from './session/session.js'
-import { transactional, type TransactionOptions } from './session/transactional.js'
+import { checkSchemaName, FlushMode, type Settings } from './session/settings.js'
+import { begin, commit, rollback, transactional, type TransactionOptions } from './session/transactional.js'
+import type { UpsertOptions } from './unit-of-work/conflict-rule.js'
 import { flush } from './unit-of-work/flush.js'
-import { reference } from './unit-of-work/hydrate.js'
+import { mapRow, merge } from './unit-of-work/merge.js'
 import { UnitOfWork } from './unit-of-work/unit-of-work.js'
-import { upsert } from './unit-of-work/upsert.js'
+import { insert, upsert } from './unit-of-work/write-now.js'
 
-/** `orm.em` forwards to the context that it is used in. Outside of any, it keeps entities only if it is allowed to. */
-type Role = 'fork' | 'global' | 'global with entities'
+export interface ForkOptions extends Partial<Pick<Settings, 'flushMode' | 'loggerContext' | 'schema'>> {
+  clear?: true
+}
+
+type Data<T> = EntityData<NoInfer<T>> | NoInfer<T>
+type Entities = object | Iterable<object>
 
 /** Loads and saves entities. It returns one object for each row, and a flush writes what has changed on them. */
-export class EntityManager {
-  /** @internal */
-  readonly ownSession: Session
-  readonly #role: Role
-
-  private constructor(session: Session, role: Role) {
-    this.ownSession = session
-    this.#role = role
-  }
+export class EntityManager extends Finders {
+  #repositories: Map<unknown, unknown> | undefined
 
   /** @internal */
-  static open(database: Database, role: Role = 'fork'): EntityManager {
-    const unitOfWork = new UnitOfWork(database.metadata)
+  static open(database: Database, settings: Settings, role: Role = 'fork'): EntityManager {
+    const unitOfWork = new UnitOfWork(database, settings)
     const makeManager = (session: Session): EntityManager => new EntityManager(session, session.parent ? 'fork' : role)
     return (unitOfWork.em = new Session(database, unitOfWork, makeManager).em)
-  }
-
-  /** The entities that match a condition. */
-  async find<T extends object>(
-    entityName: EntityName<T>,
-    where: FilterQuery<NoInfer<T>>,
-    options?: FindOptions<NoInfer<T>>,
-  ): Promise<T[]> {
-    return find(this.#session(), this.#meta(entityName), where, options)
-  }
-
-  /** All entities of a kind, or those that match `options.where`. */
-  async findAll<T extends object>(entityName: EntityName<T>, options: FindAllOptions<NoInfer<T>> = {}): Promise<T[]> {
-    const { where = {}, ...rest } = options
-    return find(this.#session(), this.#meta(entityName), where, rest)
-  }
-
-  /** The first entity that matches, or `null`. One that is loaded already is found by its key with no query. */
-  async findOne<T extends object>(
-    entityName: EntityName<T>,
-    where: FilterQuery<NoInfer<T>>,
-    options?: FindOneOptions<NoInfer<T>>,
-  ): Promise<T | null> {
-    return findOne(this.#session(), this.#meta(entityName), where, options)
-  }
-
-  /** As `findOne`, but it throws `NotFoundError` where that returns `null`. */
-  async findOneOrFail<T extends object>(
-    entityName: EntityName<T>,
-    where: FilterQuery<NoInfer<T>>,
-    options?: FindOneOrFailOptions<NoInfer<T>>,
-  ): Promise<T> {
-    return findOneOrFail(this.#session(), this.#meta(entityName), where, options)
-  }
-
-  /** How many rows match. */
-  async count<T extends object>(
-    entityName: EntityName<T>,
-    where?: FilterQuery<NoInfer<T>>,
-    options?: Record<string, never>,
-  ): Promise<number> {
-    checkOptions('count', options, [])
-    return count(this.#anySession(), this.#meta(entityName), where === undefined ? {} : where)
   }
 
   /** Makes an entity through its constructor and, unless `persist` is false, schedules it to be saved. */
@@ -100,61 +53,142 @@ export class EntityManager {
     options?: { persist?: boolean },
   ): T {
     checkOptions('create', options, ['persist'])
-    const entity = createEntity(this.#meta(entityName), data, this) as T
-    if (options?.persist !== false) this.persist(entity)
+    const persists = options?.persist !== false
+    const entity = createEntity(
+      this.meta(entityName),
+      data,
+      (persists ? this.session() : this.anySession()).unitOfWork,
+    ) as T
+    if (persists) this.persist(entity)
     return entity
   }
 
   /** Sets values and markers on an entity, and returns it. */
   assign<T extends object>(entity: T, data: NoInfer<EntityData<T> | Partial<T>>, options?: AssignOptions): T {
-    return assign(entity, data, options)
+    const session = this.anySession()
+    return assignWith(entity, data, options, this.isBareGlobal(session) ? undefined : session.unitOfWork)
   }
 
   /** An entity that has only its primary key, made with no query. It can be changed or removed like a loaded one. */
   getReference<T extends object>(
     entityName: EntityName<T>,
     key: Primary | EntityData<NoInfer<T>>,
-    options?: Record<string, never>,
-  ): T {
-    checkOptions('getReference', options, [])
-    const meta = this.#meta(entityName)
-    return reference(this.#session().unitOfWork, meta, keyRow(meta, key)) as T
+    options: { wrapped: true },
+  ): Ref<T>
+  getReference<T extends object>(
+    entityName: EntityName<T>,
+    key: Primary | EntityData<NoInfer<T>>,
+    options?: { wrapped?: false },
+  ): T
+  getReference(entityName: unknown, key: unknown, options?: { wrapped?: boolean }): object {
+    checkOptions('getReference', options, ['wrapped'])
+    const meta = this.meta(entityName)
+    const entity = referenceTo(meta, keyRow(meta, key), this.session().unitOfWork)
+    return options?.wrapped ? Reference.create(entity) : entity
+  }
+
+  /** Takes an entity, or data with a key, as what a stored row holds. With `refresh`, a loaded entity gets its values. */
+  merge<T extends object>(entityName: EntityName<T>, data: Data<T>, options?: { refresh?: boolean }): T
+  merge<T extends object>(entity: T, options?: { refresh?: boolean }): T
+  merge(first: unknown, second?: object, third?: object): object {
+    const { unitOfWork, database } = this.session()
+    const own = typeof first === 'object' && first !== null ? database.metadata.find(first) : undefined
+    const options: { refresh?: boolean } | undefined = own ? second : third
+    checkOptions('merge', options, ['refresh'])
+    return merge(unitOfWork, own ?? this.meta(first), (own ? first : second) as object, options?.refresh === true)
+  }
+
+  /** Makes an entity from a row that `execute` or knex returned. */
+  map<T extends object>(entityName: EntityName<T>, row: object): T {
+    return mapRow(this.session(), this.meta(entityName), row) as T
   }
 
   /** Schedules entities to be saved by the next flush. */
-  persist(entities: object | Iterable<object>): this {
+  persist(entities: Entities): this {
     return this.#schedule(entities, 'persist')
   }
 
-  /** Schedules entities to be deleted by the next flush. */
-  remove(entities: object | Iterable<object>): this {
-    return this.#schedule(entities, 'remove')
+  /** Schedules entities to be deleted by the next flush. `hard` removes soft-deletable ones for good. */
+  remove(entities: Entities, options?: { hard?: boolean }): this {
+    checkOptions('remove', options, ['hard'])
+    return this.#schedule(entities, options?.hard === true ? 'purge' : 'delete')
+  }
+
+  /** Schedules soft-deleted entities to be brought back, with those that were deleted along with them. */
+  restore(entities: Entities): this {
+    return this.#schedule(entities, 'restore')
   }
 
   /** Writes every change to the entities that this manager knows: all of them, or none. */
   async flush(): Promise<void> {
-    return flush(this.#session())
+    return flush(this.session())
+  }
+
+  /** Inserts a row at once, runs no hook, and returns its key. */
+  async insert<T extends object, Key = Primary>(
+    entityName: EntityName<T>,
+    data: Data<T>,
+    options?: { filters?: FilterSelection },
+  ): Promise<Key> {
+    return (await this.insertMany<T, Key>(entityName, [data], options))[0]!
+  }
+
+  async insertMany<T extends object, Key = Primary>(
+    entityName: EntityName<T>,
+    data: readonly Data<T>[],
+    options?: { filters?: FilterSelection },
+  ): Promise<Key[]> {
+    const session = this.anySession()
+    return insert(
+      this.isBareGlobal(session) ? this.fork().ownSession : session,
+      this.meta(entityName),
+      data,
+      options,
+    ) as Promise<Key[]>
   }
 
   /** Inserts a row, or updates the one with the same primary or unique key, at once. It works as `$forUpsert` does. */
   async upsert<T extends object>(
     entityName: EntityName<T>,
-    data: EntityData<NoInfer<T>> | NoInfer<T>,
-    options?: Record<string, never>,
+    data: Data<T>,
+    options?: UpsertOptions<NoInfer<T>>,
   ): Promise<T> {
-    checkOptions('upsert', options, [])
-    return (await upsert(this.#session(), this.#meta(entityName), [data]))[0] as T
+    return (await this.upsertMany(entityName, [data], options))[0]!
+  }
+
+  async upsertMany<T extends object>(
+    entityName: EntityName<T>,
+    data: readonly Data<T>[],
+    options?: UpsertOptions<NoInfer<T>>,
+  ): Promise<T[]> {
+    return upsert(this.session(), this.meta(entityName), data, options as never) as Promise<T[]>
   }
 
   /** Forgets every entity, and with them their unsaved changes. */
   clear(): void {
-    this.#session().unitOfWork.clear()
+    this.session().unitOfWork.clear()
   }
 
-  /** A new entity manager, with no entities and no transaction. It is not saved by a lifecycle: flush it yourself. */
-  fork(options?: { clear?: true }): EntityManager {
-    checkOptions('fork', options?.clear ? { ...options, clear: undefined } : options, [])
-    return EntityManager.open(this.ownSession.database)
+  /**
+   * A new entity manager, with the filters and other settings of this one, but no entities and no transaction. It is
+   * not saved by a lifecycle: flush it yourself.
+   */
+  fork(options?: ForkOptions): EntityManager {
+    const { database, unitOfWork } = this.anySession()
+    if (options === undefined) return EntityManager.open(database, unitOfWork.settings)
+    checkOptions('fork', options?.clear ? { ...options, clear: undefined } : options, [
+      'flushMode',
+      'loggerContext',
+      'schema',
+    ])
+    const {
+      flushMode = unitOfWork.settings.flushMode,
+      loggerContext = unitOfWork.settings.loggerContext,
+      schema = unitOfWork.settings.schema,
+    } = options
+    checkChoice('fork', 'flushMode', flushMode, Object.values(FlushMode))
+    checkSchemaName('fork', schema, database.dialect)
+    return EntityManager.open(database, { ...unitOfWork.settings, flushMode, loggerContext, schema })
   }
 
   /**
@@ -162,13 +196,28 @@ export class EntityManager {
    * that this manager knows go back to what they were before.
    */
   async transactional<T>(work: (em: EntityManager) => T | Promise<T>, options?: TransactionOptions): Promise<T> {
-    const session = this.#anySession()
-    return transactional(this.#isBareGlobal(session) ? this.fork().ownSession : session, work, options)
+    const session = this.anySession()
+    return transactional(this.isBareGlobal(session) ? this.fork().ownSession : session, work, options)
+  }
+
+  /** Begins a transaction, or sets a savepoint if one is open. End it with `commit` or `rollback`. */
+  async begin(options?: TransactionMode): Promise<void> {
+    return begin(this.session(), options)
+  }
+
+  /** Flushes, and commits what `begin` began. */
+  async commit(): Promise<void> {
+    return commit(this.session())
+  }
+
+  /** Undoes what followed `begin`, in the database and on the entities. */
+  async rollback(): Promise<void> {
+    return rollback(this.session())
   }
 
   /** Whether statements now go to a transaction, even one that has yet to begin. */
   isInTransaction(): boolean {
-    return this.#anySession().transaction !== undefined
+    return this.anySession().transaction !== undefined
   }
 
   /** Runs SQL, with `params` bound to its `?` marks. `get` returns the first row, and `run` the number affected. */
@@ -188,7 +237,7 @@ export class EntityManager {
     method: 'run',
   ): Promise<QueryResult<Row>>
   async execute(sql: string, params: readonly unknown[] = [], method = 'all'): Promise<unknown> {
-    return execute(this.#anySession(), sql, params, method)
+    return execute(this.anySession(), sql, params, method)
   }
 
   /** Updates the matching rows with one statement, raises their version, and returns their number. */
@@ -196,64 +245,58 @@ export class EntityManager {
     entityName: EntityName<T>,
     where: FilterQuery<NoInfer<T>>,
     data: EntityData<NoInfer<T>>,
-    options?: Record<string, never>,
+    options?: NativeOptions,
   ): Promise<number> {
-    checkOptions('nativeUpdate', options, [])
-    return nativeUpdate(this.#anySession(), this.#meta(entityName), where, data)
+    return nativeUpdate(this.anySession(), this.meta(entityName), where, data, options)
   }
 
-  /** Deletes the matching rows with one statement, and returns their number. */
+  /** Removes the matching rows with one statement, even soft-deletable ones, and returns their number. */
   async nativeDelete<T extends object>(
     entityName: EntityName<T>,
     where: FilterQuery<NoInfer<T>>,
-    options?: Record<string, never>,
+    options?: NativeOptions,
   ): Promise<number> {
-    checkOptions('nativeDelete', options, [])
-    return nativeDelete(this.#anySession(), this.#meta(entityName), where)
+    return nativeDelete(this.anySession(), this.meta(entityName), where, options)
   }
 
-  /** @internal */
-  reload(state: EntityState): Promise<boolean> {
-    return reload(this.#anySession(), state)
-  }
-
-  #schedule(entities: object | Iterable<object>, action: 'persist' | 'remove'): this {
-    const session = this.#session()
-    session.checkOpen()
-    const list = Array.isArray(entities) || entities instanceof Set ? [...(entities as Iterable<object>)] : [entities]
-    const metas = list.map(entity => session.database.metadata.of(entity))
-    for (const [index, entity] of list.entries()) session.schedule(entity, metas[index]!, action)
-    return this
-  }
-
-  #meta(entityName: unknown): EntityMetadata {
-    return this.ownSession.database.metadata.get(entityName)
-  }
-
-  /** The session for work that keeps entities. */
-  #session(): Session {
-    const session = this.#anySession()
-    if (!this.#isBareGlobal(session)) return session
-    throw new ValidationError(
-      'NO_CONTEXT',
-      'The global entity manager would share its entities between all requests. Use it inside lifecycle() or ' +
-        'RequestContext.create(), call orm.em.fork(), or set "allowGlobalContext".',
+  createQueryBuilder<T extends object>(entityName: EntityName<T>, alias?: string): QueryBuilder<T> {
+    const meta = this.meta(entityName)
+    return new QueryBuilder(
+      () => this.anySession(),
+      meta,
+      alias ?? `${/[a-z]/i.exec(meta.name)?.[0].toLowerCase() ?? 'e'}0`,
     )
   }
 
-  /** The innermost session around the running code that belongs to this manager. */
-  #anySession(): Session {
-    const own = this.ownSession
-    const belongs = (other: Session): boolean =>
-      this.#role === 'fork'
-        ? other.unitOfWork === own.unitOfWork && other.depth > own.depth
-        : other.database === own.database
-    let session = ambientSessions().findLast(belongs) ?? own
-    while (session.merged) session = session.parent!
-    return session
+  /** Short for `createQueryBuilder`. */
+  qb<T extends object>(entityName: EntityName<T>, alias?: string): QueryBuilder<T> {
+    return this.createQueryBuilder(entityName, alias)
   }
 
-  #isBareGlobal(session: Session): boolean {
-    return this.#role === 'global' && session === this.ownSession
+  /** A knex whose queries run as `execute` does: in this manager's transaction, if it has one when they are sent. */
+  getKnex(): Knex {
+    return this.ownSession.database.driver.knexOver(statement => this.anySession().write(statement))
+  }
+
+  getRepository<T extends object>(entityName: EntityName<T>): RepositoryOf<T> {
+    const meta = this.meta(entityName)
+    const repositories = (this.#repositories ??= new Map())
+    if (!repositories.has(meta)) repositories.set(meta, makeRepository(this, meta))
+    return repositories.get(meta) as RepositoryOf<T>
+  }
+
+  /** Short for `getRepository`. */
+  repo<T extends object>(entityName: EntityName<T>): RepositoryOf<T> {
+    return this.getRepository(entityName)
+  }
+
+  #schedule(entities: Entities, action: Scheduled): this {
+    const session = this.session()
+    session.checkOpen()
+    const isList = Array.isArray(entities) || entities instanceof Set || membersIn(entities)
+    const list = (isList ? [...(entities as Iterable<object>)] : [entities]).map(unwrap) as object[]
+    const metas = list.map(entity => session.database.metadata.of(entity))
+    for (const [index, entity] of list.entries()) session.schedule(entity, metas[index]!, action)
+    return this
   }
 }

@@ -1,3 +1,7 @@
+import { EventManager } from './events/events.js'
+import type { MetadataStorage } from './metadata/info.js'
+import { ResultCache } from './query/result-cache.js'
+import { checkSchemaName, withFilter, type Settings } from './session/settings.js'
 import { checkConfig, type Options } from './config.js'
 import { selectDriver } from './drivers/select-driver.js'
 import { EntityManager } from './entity-manager.js'
@@ -16,19 +20,52 @@ export class Orm {
   readonly database: Database
 
   /** @internal */
-  constructor(database: Database, options: Options) {
+  constructor(database: Database, settings: Settings, options: Options) {
     this.database = database
-    this.em = EntityManager.open(database, options.allowGlobalContext ? 'global with entities' : 'global')
-    this.schema = new SchemaGenerator(database, () => this.em.ownSession.unitOfWork.clear())
+    this.em = EntityManager.open(database, settings, options.allowGlobalContext ? 'global with entities' : 'global')
+    this.schema = new SchemaGenerator(this.em.ownSession)
   }
 
   /** Checks the configuration and every entity. A server is not contacted until the first query, or `connect`. */
   static async init(options: Options): Promise<Orm> {
     checkConfig(options)
     const driverClass = selectDriver(options)
-    const naming = new (options.namingStrategy ?? UnderscoreNamingStrategy)()
-    const metadata = discover(options.entities, { dialect: driverClass.dialect, naming })
-    return new this(new Database(await driverClass.open(options), metadata, new QueryLog(options)), options)
+    const { dialect } = driverClass
+    const { schema, flushMode = 'auto', filters = {}, subscribers = [] } = options
+    checkSchemaName('Orm.init', schema, dialect)
+    const metadata = discover(options.entities, {
+      dialect,
+      naming: new (options.namingStrategy ?? UnderscoreNamingStrategy)(),
+      schema,
+    })
+    const events = new EventManager(metadata)
+    for (const subscriber of subscribers)
+      events.registerSubscriber(typeof subscriber === 'function' ? new subscriber() : subscriber)
+    const settings = Object.entries(filters).reduce<Settings>(
+      (each, [name, filter]) => withFilter(each, metadata, name, filter),
+      {
+        filters: new Map(),
+        filterParams: new Map(),
+        flushMode,
+        loggerContext: undefined,
+        schema,
+      },
+    )
+    const cache = new ResultCache(options.resultCache)
+    const database = new Database(
+      await driverClass.open(options),
+      metadata,
+      new QueryLog(options),
+      events,
+      cache,
+      options.entityRepository,
+    )
+    return new this(database, settings, options)
+  }
+
+  /** Describes the entities. */
+  getMetadata(): MetadataStorage {
+    return this.em.getMetadata()
   }
 
   /** Makes a connection now, so that a wrong address or password fails at start-up. */
@@ -39,7 +76,7 @@ export class Orm {
 
   /** Whether the database answers. */
   async isConnected(): Promise<boolean> {
-    return this.database.runAlone({ sql: 'select 1' }, 'read').then(
+    return this.database.runAlone({ sql: 'select 1' }, 'read', this.em.ownSession).then(
       () => true,
       () => false,
     )

@@ -1,12 +1,13 @@
 import { isPromise } from 'node:util/types'
-import { EntityManager } from '../orm/entity-manager.js'
+
 import { intentOf } from '../orm/entity/markers.js'
 import { stateOf } from '../orm/entity/state.js'
 import { AfterCommitError, CommitUnknownError, warn } from '../orm/errors.js'
 import type { Orm } from '../orm/orm.js'
-import { runInSession } from '../orm/session/ambient.js'
+import { ambientSessions, runInSession } from '../orm/session/ambient.js'
 import type { Session } from '../orm/session/session.js'
 import { Transaction } from '../orm/session/transaction.js'
+import { checkNoneBegun, rollBackBegun } from '../orm/session/transactional.js'
 import { isClean } from '../orm/unit-of-work/collect.js'
 import { flushAndCommit, flushNow } from '../orm/unit-of-work/flush.js'
 import { LifecycleEndedError } from './errors.js'
@@ -43,8 +44,8 @@ export class Attempt implements ScopeOwner {
     this.outer = enclosing?.phase === 'running' && !options.independent ? enclosing : undefined
     this.#survey = new Survey(scope, orm.database.metadata, options.containers ?? [])
     this.#settleTimeout = options.settleTimeout ?? 30_000
-    this.#transaction = new Transaction(orm.database, options)
-    this.session = EntityManager.open(orm.database).ownSession
+    this.session = orm.em.fork(options.schema === undefined ? undefined : { schema: options.schema }).ownSession
+    this.#transaction = new Transaction(this.session, options)
     this.session.readOnly = options.readOnly ?? false
     this.session.missingRows = options.missingRows ?? 'error'
     this.session.enter(this.#transaction)
@@ -52,6 +53,13 @@ export class Attempt implements ScopeOwner {
 
   static current(): Attempt | undefined {
     return Scope.currentOwner() as Attempt | undefined
+  }
+
+  /** Whether the running code may still add to what is committed: the function may, and so may the hooks of the flush. */
+  get isCollecting(): boolean {
+    if (this.phase !== 'committing') return this.phase === 'running'
+    const session = ambientSessions().at(-1)
+    return session?.parent === this.session && session.isInFlush && !session.merged && this.#transaction.open
   }
 
   run<T>(work: () => T | Promise<T>): Promise<T> {
@@ -78,7 +86,7 @@ export class Attempt implements ScopeOwner {
   }
 
   admit(value: unknown, kind: ContainerKind): void {
-    if (this.phase === 'running') {
+    if (this.isCollecting) {
       // Its rejection is reported when the function returns. Until then Node would call it unhandled, and exit.
       if (isPromise(value)) value.catch(() => {})
       return
@@ -90,7 +98,9 @@ export class Attempt implements ScopeOwner {
       const state = stateOf(entity)
       const intent = intentOf(state)
       if (intent === 'skip' || (intent === 'save' && isClean(state, meta)) || held?.has(entity)) continue
-      throw new LifecycleEndedError(`put an unsaved ${meta.name} in its state`)
+      throw new LifecycleEndedError(
+        `put an unsaved ${meta.name} in its state${this.phase === 'hooks' ? ' (in onPersist, use em().persist)' : ''}`,
+      )
     }
   }
 
@@ -131,8 +141,10 @@ export class Attempt implements ScopeOwner {
           continue
         }
         // Nothing is awaited between the last walk and the closing of state, so nothing can slip in between.
+        checkNoneBegun(session)
         this.phase = 'committing'
         session.refusal = writeRefused
+        session.afterHooks = () => this.#adoptState(limit())
         session.unitOfWork.adopt(walk.entities)
         await flushAndCommit(session, this.#transaction)
         this.committed = true
@@ -141,10 +153,22 @@ export class Attempt implements ScopeOwner {
     }
   }
 
+  /** A hook of the flush may have put entities in state. */
+  async #adoptState(deadline: Deadline): Promise<void> {
+    let walk = this.#survey.walkState()
+    for (; !walk.failures[0] && walk.pending.length > 0; walk = this.#survey.walkState())
+      await this.#survey.awaitPromises(walk, deadline)
+    if (walk.failures[0]) throw walk.failures[0]
+    this.session.unitOfWork.adopt(walk.entities)
+  }
+
   /** What the hooks change through `em()` is saved after the last of them, in a transaction of its own. */
   async #afterCommit(): Promise<unknown[]> {
     const { session } = this
     let errors: unknown[] = []
+    session.afterHooks = undefined
+    if (session.database.events.hears('afterTransactionCommit') && this.#transaction.started)
+      this.hooks.onPersist.unshift(() => this.#transaction.announceCommit())
     if (this.hooks.onPersist.length > 0) {
       this.phase = 'hooks'
       session.refusal = undefined
@@ -162,6 +186,7 @@ export class Attempt implements ScopeOwner {
   async #rollBack(withHooks: boolean): Promise<unknown[]> {
     this.phase = 'ended'
     this.session.refusal = writeRefused
+    await rollBackBegun(this.session)
     await this.#transaction.rollback()
     this.#end()
     return withHooks ? runHooks(this.hooks.onRollback) : []
@@ -169,8 +194,7 @@ export class Attempt implements ScopeOwner {
 
   #end(): void {
     this.phase = 'ended'
-    // An entity that is kept for later must not keep all the others alive.
-    this.session.unitOfWork.clear()
+    this.session.unitOfWork.end()
   }
 
   #takeOptions(inner: LifecycleOptions): void {

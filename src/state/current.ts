@@ -39,7 +39,8 @@ function addHook(name: 'onPersist' | 'onRollback', hook: () => unknown, phases: 
 function attemptIn(caller: string, phases: Attempt['phase'][]): Attempt {
   const attempt = Attempt.current()
   if (!attempt) throw noLifecycle(caller)
-  if (!phases.includes(attempt.phase)) throw new LifecycleEndedError(`call ${caller}()`)
+  if (!phases.includes(attempt.phase) && !(caller !== 'discard' && attempt.isCollecting))
+    throw new LifecycleEndedError(`call ${caller}()`)
   return attempt
 }
 

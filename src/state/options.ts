@@ -15,6 +15,8 @@ export interface LifecycleOptions {
   independent?: boolean
   /** How many milliseconds to wait for Promises in state and for inner lifecycles. The default is 30,000. */
   settleTimeout?: number
+  /** The database schema of the entities that have `schema: '*'`. */
+  schema?: string
   /** Further kinds of container to look for entities in. */
   containers?: readonly ContainerReader[]
 }
@@ -23,7 +25,7 @@ export interface LifecycleOptions {
 export const SHARED_OPTIONS = ['isolationLevel', 'readOnly', 'missingRows', 'settleTimeout', 'containers'] as const
 
 export function checkLifecycleOptions(subject: string, options: LifecycleOptions): void {
-  checkOptions(subject, options, [...SHARED_OPTIONS, 'retry', 'independent'])
+  checkOptions(subject, options, [...SHARED_OPTIONS, 'retry', 'independent', 'schema'])
   checkTransactionMode(subject, options)
   checkChoice(subject, 'missingRows', options.missingRows, ['error', 'ignore'])
   checkChoice(subject, 'independent', options.independent, [true, false])
@@ -41,6 +43,7 @@ export function checkJoinable(inner: LifecycleOptions, outer: LifecycleOptions):
     isolationLevel: inner.isolationLevel && inner.isolationLevel !== outer.isolationLevel,
     readOnly: inner.readOnly && !outer.readOnly,
     retry: inner.retry && !outer.retry,
+    schema: inner.schema && inner.schema !== outer.schema,
   }
   for (const [name, isUnmet] of Object.entries(unmet)) {
     if (isUnmet)

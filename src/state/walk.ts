@@ -1,6 +1,10 @@
+import { Collection } from '../orm/entity/collection.js'
+import { Reference } from '../orm/entity/reference.js'
+import { Cursor } from '../orm/query/cursor.js'
 import { isMap, isNativeError, isPromise, isSet } from 'node:util/types'
 import { knownState } from '../orm/entity/state.js'
-import { unknownEntity, type EntityMetadata, type Metadata } from '../orm/metadata/metadata.js'
+import { unknownEntity, type Metadata } from '../orm/metadata/metadata.js'
+import type { EntityMetadata } from '../orm/metadata/model.js'
 import { isPlainObject } from '../orm/types/value-type.js'
 
 /** Teaches the walk another kind of container: it returns the values inside, or nothing for any other object. */
@@ -69,6 +73,10 @@ export class Walk {
     if (isSet(value)) return Set.prototype.forEach.call(value, addNext)
     if (isPromise(value))
       return this.resolved.has(value) ? add(this.resolved.get(value), '(awaited)') : void this.pending.push(place)
+    if (value instanceof Reference) return addNext(value.unwrap())
+    if (value instanceof Collection)
+      return [value.owner as object, ...(value.getItems(false) as unknown[])].forEach(addNext)
+    if (value instanceof Cursor) return value.items.forEach(addNext)
     if (!isPlainObject(value)) {
       // It went through `entityConstructor`, so it is meant to be saved.
       if (knownState(value)) throw unknownEntity(value.constructor.name)

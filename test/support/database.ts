@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import pg from 'pg'
 import { lifecycle, Orm } from 'settle-orm'
+import { div } from 'ts-fp-di'
 import { afterAll, beforeAll, beforeEach, describe, inject } from 'vitest'
 
 async function onServer(sql) {
@@ -30,14 +31,14 @@ const DATABASES = {
   },
 }
 
-/** Runs a suite on every database that has what it `needs`. Tables are emptied before each test. */
+/** Runs a suite on every database that has what it `needs`. Before each test, tables are emptied and `seed` is run. */
 export function onEachDatabase({ needs, ...config }, suite) {
   for (const [name, { capabilities, create }] of Object.entries(DATABASES)) {
     if (!needs || capabilities.includes(needs)) describe(name, () => suite(useDatabase(create, config)))
   }
 }
 
-function useDatabase(create, config) {
+function useDatabase(create, { seed, ...config }) {
   let created
   const others = []
   const db = {
@@ -51,6 +52,12 @@ function useDatabase(create, config) {
     rows: (table, columns = '*') => db.query(`select ${columns} from "${table}" order by 1`),
     column: async (table, column) =>
       (await db.query(`select ${column} as it from "${table}" order by id`)).map(row => row.it),
+
+    /** Each row of a query as its values, joined by spaces. */
+    lines: async sql => (await db.query(sql)).map(row => Object.values(row).map(String).join(' ')),
+
+    /** Runs a lifecycle, and puts what `work` returns in state. */
+    save: (work, options) => lifecycle(db.orm, async () => div()(await work()), options),
 
     /** What `work` sent: the first word of each statement, or `lock`. */
     async statementsOf(work) {
@@ -75,6 +82,8 @@ function useDatabase(create, config) {
   })
   beforeEach(async () => {
     await db.orm.schema.clear()
+    if (seed) await db.query(seed)
+
     db.log.length = 0
   })
   afterAll(async () => {

@@ -1,8 +1,8 @@
 import type { Knex } from 'knex'
-import type { Column, EntityMetadata } from '../metadata/metadata.js'
+import type { Column, Index, Table } from '../metadata/model.js'
 import type { Cell, Row, Storage } from '../types/value-type.js'
 import type { Batch } from '../unit-of-work/batch.js'
-import type { Parameters } from '../query/parameters.js'
+import type { Printer } from '../query/printer.js'
 
 export interface Statement {
   readonly sql: string
@@ -11,9 +11,18 @@ export interface Statement {
   readonly reusable?: boolean
   /** The user wrote it: rows come as objects. Otherwise they are arrays, for `Dialect.readRows`. */
   readonly raw?: boolean
+  /** The result is to have `fields`. */
+  readonly withFields?: boolean
+  readonly logging?: { readonly label?: string; readonly enabled?: boolean; readonly context?: Record<string, unknown> }
+}
+
+export interface Field {
+  readonly name: string
+  readonly type: number
 }
 
 export interface Result {
+  readonly fields?: readonly Field[]
   readonly rows: unknown[]
   /** How many rows were returned or changed. */
   readonly count: number
@@ -39,6 +48,17 @@ export interface Runner {
   readonly autocommit: boolean
 }
 
+/** What a dialect is given with a batch. */
+export interface WriteContext {
+  readonly runner: Runner
+  /** A fresh one for each statement. */
+  readonly printer: () => Printer
+  /** Prints what an existing row, under the alias `t`, must satisfy to be touched at all. */
+  readonly guard?: (printer: Printer) => string
+  /** Prints what it must satisfy to be overwritten by an upsert. It is returned either way. */
+  readonly overwriteIf?: (printer: Printer) => string
+}
+
 export type IsolationLevel = 'read uncommitted' | 'read committed' | 'repeatable read' | 'serializable'
 
 export interface TransactionMode {
@@ -47,7 +67,30 @@ export interface TransactionMode {
 }
 
 export type Comparison = '$eq' | '$ne' | '$gt' | '$gte' | '$lt' | '$lte' | '$overlap' | '$contains' | '$contained'
-export type TextMatch = '$like' | '$ilike' | '$re'
+export type TextMatch = '$like' | '$ilike' | '$re' | '$fulltext'
+export type JsonOperator = Exclude<Comparison, '$overlap'> | '$in' | '$hasKey' | '$hasKeys' | '$hasSomeKeys'
+
+export interface JsonPlace {
+  readonly document: string
+  readonly keys: readonly string[]
+  /** The value is a string that stands for a number, as a bigint or a decimal in an embeddable is. */
+  readonly holdsDigits: boolean
+}
+
+/** SQL over JSON. Keys are data, and may hold anything. */
+export interface JsonDialect {
+  /** A column in the form that the other functions take. */
+  document(column: Column, sql: string): string
+  /** The JSON at a path. */
+  value(document: string, keys: readonly string[], printer: Printer): string
+  /** The text at a path. It is NULL for JSON's null, and where there is nothing. */
+  text(document: string, keys: readonly string[], printer: Printer): string
+  /** Compares by the operand's type. A stored value of another type does not match, and is no error. */
+  test(place: JsonPlace, operator: JsonOperator, operand: unknown, printer: Printer): string
+  length(value: string): string
+  /** Whether an element of an array, under `alias`, satisfies the condition. */
+  someElement(value: string, alias: string, condition: string): string
+}
 
 export interface Ordering {
   readonly descending: boolean
@@ -63,7 +106,12 @@ export interface RowLock {
 export interface Dialect {
   readonly maxIdentifierLength: number
   readonly maxParameters: number
+  /** Whether NULL comes last in an ascending order. */
+  readonly sortsNullsHigh: boolean
+  readonly json: JsonDialect
   quote(identifier: string): string
+  /** A parameter's value as a part of the text, for DDL. */
+  literal(value: unknown): string
   placeholder(position: number): string
   /** Understands an SQL type that a definition spelled out. */
   storageOf(columnType: string): Storage
@@ -76,18 +124,37 @@ export interface Dialect {
   readRows(columns: readonly Column[], rows: unknown[]): Row[]
   /** The user's SQL with `?` placeholders, as a statement. */
   raw(sql: string, params: readonly unknown[]): Statement
+  /** Replaces the `?` marks of the user's SQL by what `bind` gives, and its `??` marks by names. */
+  fill(sql: string, params: readonly unknown[], bind: (value: unknown) => string): string
+  /** A value from the user's SQL as the client takes it. */
+  rawParameter(value: unknown): unknown
+  /** The same statement with `?` marks. */
+  withMarks(statement: Statement): Statement
+  /** A value that is not an entity's, as `execute` would give it. */
+  readRaw(field: Field, value: unknown): unknown
+  /** The cell for a value that `execute` gave. */
+  cellOfRaw(storage: Storage, value: unknown): Cell
 
-  compare(column: Column, sql: string, operator: Comparison, cell: Cell, params: Parameters): string
-  match(sql: string, operator: TextMatch, pattern: string, params: Parameters): string
+  compare(column: Column, sql: string, operator: Comparison, cell: Cell, params: Printer): string
+  operator(comparison: Comparison): string
+  /** @param pattern SQL that gives the pattern */
+  match(sql: string, operator: TextMatch, pattern: string): string
+  matchRegExp(sql: string, pattern: RegExp, printer: Printer): string
+  arrayLength(sql: string): string
   /** Whether the columns hold one of `keys`, each a cell for every column. Any number of keys must work. */
-  oneOf(
-    columns: readonly Column[],
-    sql: readonly string[],
-    keys: readonly (readonly Cell[])[],
-    params: Parameters,
-  ): string
+  oneOf(columns: readonly Column[], sql: readonly string[], keys: readonly (readonly Cell[])[], params: Printer): string
   orderBy(sql: string, ordering: Ordering): string
-  lock(lock: RowLock): string
+  /** @param alias the only table to lock */
+  lock(lock: RowLock, alias?: string): string
+  /** The clause of an insert that leaves an existing row alone, or else updates it. */
+  onConflict(
+    key: Pick<Index, 'columns' | 'where'> | undefined,
+    update: { assignments: string; where: string } | undefined,
+  ): string
+  /** In that update: the value that the insert had for a column. */
+  proposed(column: Column): string
+  /** @param outlives whether it is to work outside a transaction */
+  cursor(name: string, select: Statement, size: number, outlives: boolean): Record<'open' | 'next' | 'close', Statement>
   /** The value that follows the version in `sql`. */
   nextVersion(column: Column, sql: string): string
 
@@ -96,11 +163,11 @@ export interface Dialect {
    * Carries out one batch of a flush.
    * @returns for each of its rows, the cells of `batch.returning` by column index, or nothing if no row was affected
    */
-  write(batch: Batch, runner: Runner): Promise<(Row | undefined)[]>
+  write(batch: Batch, context: WriteContext): Promise<(Row | undefined)[]>
 
-  createSchema(entities: readonly EntityMetadata[]): string[]
-  dropSchema(entities: readonly EntityMetadata[]): string[]
-  clearSchema(entities: readonly EntityMetadata[]): string[]
+  createSchema(tables: readonly Table[], printer: Printer): string[]
+  dropSchema(tables: readonly Table[], printer: Printer): string[]
+  clearSchema(tables: readonly Table[], printer: Printer): string[]
 }
 
 export interface PoolOptions {
@@ -129,7 +196,9 @@ export interface ConnectionOptions {
 
 export interface Driver {
   readonly dialect: Dialect
-  readonly knex: Knex
+  /** A knex that has no connections, and hands each query to `run`. */
+  knexOver(run: (statement: Statement) => Promise<Result>): Knex
+
   readonly poolSize: number
   acquire(): Promise<Connection>
   close(): Promise<void>

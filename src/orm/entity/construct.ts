@@ -1,9 +1,16 @@
+import { metadataOf } from '../metadata/metadata.js'
+import type { EntityMetadata } from '../metadata/model.js'
 import { ambientSessions } from '../session/ambient.js'
-import { assignableKeys } from './assign.js'
-
+import { ensureMembers } from './collection.js'
 import { noteDefault, withholdDefaults } from './defaults.js'
+import { unitOfWorkFor } from './manager-for.js'
+import { membersIn } from './members.js'
 import { inherit } from './patch.js'
-import { knownState, stateOf } from './state.js'
+import { assignableKeys, converted, setCollection } from './set-property.js'
+import { knownState, stateOf, type EntityState } from './state.js'
+import { mirror, ORIGINAL, setQuietly, targetOf } from './two-way.js'
+
+type Data = Record<string | symbol, unknown>
 
 /**
  * Fills a new entity from `data`, markers included. Call it last in the constructor. It tells field initialisers
@@ -12,20 +19,55 @@ import { knownState, stateOf } from './state.js'
 export function entityConstructor(entity: object, data?: object | null): void {
   const state = stateOf(entity)
   const target = state.entity
-  const given = (data ?? {}) as Record<string, unknown>
+  const given = (data ?? {}) as Data
   const keys = assignableKeys(given)
+  const meta = metadataOf(entity)
+  const isBlind = given.$forUpdate === true || given.$forUpsert === true
+  state.constructed = true
 
   for (const key of Object.keys(target)) {
-    if (target[key] !== undefined && given[key] === undefined) noteDefault(state, key, target[key])
+    if (target[key] !== undefined && given[key] === undefined && !membersIn(target[key]))
+      noteDefault(state, key, target[key])
   }
   for (const key of keys) {
-    if (given[key] === undefined) continue
-    target[key] = given[key]
+    const value = given[key]
+    if (value === undefined) continue
     state.defaults?.delete(key)
+    const property = typeof value === 'object' || meta?.relations.length ? meta?.properties.get(key) : undefined
+    if (property?.kind === 'toOne')
+      setQuietly(entity, property, converted(property, value, unitOfWorkFor(entity), isBlind))
+    else if (property?.kind !== 'toMany') target[key] = converted(property, value, undefined, isBlind)
   }
 
   const source = knownState(given)
   if (source && given instanceof entity.constructor) inherit(state, source)
   else ambientSessions().at(-1)?.unitOfWork.recogniseCopy(state)
   withholdDefaults(state)
+  if (meta?.relations.length) relate(state, meta, given)
+}
+
+function relate(state: EntityState, meta: EntityMetadata, given: Data): void {
+  const { entity } = state
+  const original = spreadFrom(given, meta)
+  // What `persist` has scheduled stays an entity of its own, as it would if it had no relations to give it away.
+  if (original && !original.snapshot && original.scheduled !== 'persist') state.replaces ??= original
+  const isCopy = original !== undefined || state.ancestry !== undefined || state.replaces !== undefined
+
+  for (const relation of meta.relations) {
+    const value = given[relation.name]
+    if (relation.kind === 'toMany') {
+      if (value === undefined) ensureMembers(entity, relation)
+      else setCollection(entity, relation, value, unitOfWorkFor(entity), isCopy)
+    } else if (Object.hasOwn(entity, relation.name)) {
+      setQuietly(entity, relation, targetOf(entity, relation))
+      if (!isCopy) mirror(entity, relation, undefined)
+    }
+  }
+}
+
+/** The entity that `data` was spread from, where its relations show that. */
+function spreadFrom(data: Data, meta: EntityMetadata): EntityState | undefined {
+  const owner = meta.relations.map(({ name }) => membersIn(data[name])?.owner).find(Boolean)
+  const original = (data[ORIGINAL] as EntityState | undefined) ?? (owner && stateOf(owner))
+  return original && metadataOf(original.entity) === meta ? original : undefined
 }

@@ -1,57 +1,50 @@
 import type { EntityManager } from '../entity-manager.js'
-import type { EntityClass } from '../metadata/definition.js'
-import type { EntityMetadata } from '../metadata/metadata.js'
-import { assign, assignableKeys } from './assign.js'
+import type { EntityMetadata } from '../metadata/model.js'
+import type { UnitOfWork } from '../unit-of-work/unit-of-work.js'
+import { assignWith } from './assign.js'
 import { entityConstructor } from './construct.js'
+import { construct } from './constructor-arguments.js'
 import { defaultFor, noteDefault } from './defaults.js'
 import { intentOf } from './markers.js'
-import { knownState, stateOf } from './state.js'
+import { assignableKeys, converted } from './set-property.js'
+import { knownState, stateOf, type EntityState } from './state.js'
 
 /** Makes a new entity through its constructor, and gives it `data` and its defaults. */
-export function createEntity(meta: EntityMetadata, data: Record<string, unknown>, em: EntityManager): object {
+export function createEntity(
+  base: EntityMetadata,
+  data: Record<string, unknown>,
+  unitOfWork: UnitOfWork | undefined,
+): object {
   const keys = assignableKeys(data)
-  const parameters = constructorParameters(meta.class)
-  const args = parameters.some(name => meta.properties.has(name))
-    ? parameters.map(name => (meta.properties.has(name) ? data[name] : data))
-    : [data]
-  const entity = new (meta.class as new (...args: unknown[]) => Record<string, unknown>)(...args)
+  const { discriminator } = base.table
+  const kind = discriminator && data[discriminator.property]
+  const meta =
+    base.subclasses.find(({ discriminatorValue }) => kind !== undefined && discriminatorValue === kind) ?? base
 
-  // A constructor may have reshaped what it was given by name, so those values are not set again.
-  const remaining = keys.filter(key => !parameters.includes(key) || entity[key] === undefined)
-  const values = Object.fromEntries(keys.map(key => [key, remaining.includes(key) ? data[key] : entity[key]]))
-  if (!knownState(entity)) entityConstructor(entity, values)
-  assign(entity, values, { ignoreUndefined: true })
+  // Nested data becomes entities once, before the constructor and `assign` both see it.
+  const isBlind = data.$forUpdate === true || data.$forUpsert === true
+  const ready = Object.fromEntries(
+    keys.map(key => [key, converted(meta.properties.get(key), data[key], unitOfWork, isBlind)]),
+  )
+  const [entity, values] = construct(meta, ready)
+  if (!knownState(entity)?.constructed) entityConstructor(entity, values)
+  assignWith(entity, values, { ignoreUndefined: true }, unitOfWork)
 
   const state = stateOf(entity)
-  if (intentOf(state) === 'update' || state.ancestry) return entity
-  for (const column of meta.columns) {
-    const value = entity[column.property] === undefined ? defaultFor(state, column, em) : undefined
-    if (value === undefined) continue
-    entity[column.property] = value
-    noteDefault(state, column.property, value)
-  }
+  if (!unitOfWork) return entity
+  if (['save', 'upsert'].includes(intentOf(state)) && !state.ancestry) giveDefaults(state, meta, unitOfWork.em)
+  unitOfWork.events.initialised(entity, meta, unitOfWork.em)
   return entity
 }
 
-const parametersByClass = new WeakMap<object, string[]>()
-
-/** As in MikroORM, `constructor(name, email)` is given those values, and any other parameter all of the data. */
-function constructorParameters(entityClass: EntityClass): string[] {
-  let names = parametersByClass.get(entityClass)
-  if (names) return names
-  const list = /\bconstructor\s*\(([^]*?)\)\s*\{/.exec(Function.prototype.toString.call(entityClass))?.[1]
-  const parent = Object.getPrototypeOf(entityClass) as EntityClass
-  if (list === undefined) names = parent === Function.prototype ? [] : constructorParameters(parent)
-  else
-    names = withoutNesting(list)
-      .split(',')
-      .map(parameter => parameter.split('=')[0]!.trim())
-  parametersByClass.set(entityClass, names)
-  return names
-}
-
-/** Removes comments, strings and brackets, so that only commas between parameters remain. */
-function withoutNesting(source: string): string {
-  const flatter = source.replace(/\/\*[^]*?\*\/|\/\/.*|(['"`]).*?\1|[([{][^()[\]{}]*[)\]}]/g, '')
-  return flatter === source ? source : withoutNesting(flatter)
+/** Sets what a new row would get anyway, so that it can be seen before the insert. */
+export function giveDefaults(state: EntityState, meta: EntityMetadata, em: EntityManager): void {
+  const { entity } = state
+  for (const column of meta.columns) {
+    if (column.leaf || entity[column.property] !== undefined) continue
+    const value = column === meta.table.discriminator ? meta.discriminatorValue : defaultFor(state, column, em)
+    if (value === undefined) continue
+    const ready = converted(meta.properties.get(column.property), value, em.ownSession.unitOfWork, false)
+    if (Reflect.set(entity, column.property, ready)) noteDefault(state, column.property, entity[column.property])
+  }
 }

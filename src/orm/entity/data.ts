@@ -1,4 +1,7 @@
+import type { KeyValue, Primary } from '../query/filter-query.js'
+import type { Collection } from './collection.js'
 import type { Markers } from './markers.js'
+import type { Reference } from './reference.js'
 
 /** The names of the properties of `T` that can be stored: neither methods nor markers. */
 export type EntityKey<T> = Exclude<
@@ -6,10 +9,40 @@ export type EntityKey<T> = Exclude<
   keyof Markers
 >
 
-/** Some or all of an entity's values, and markers. */
-export type EntityData<T> = { [Key in EntityKey<T>]?: T[Key] | undefined } & Markers
+/** The property that a type is taken to have as its primary key. */
+export type KeyProperty<T> = keyof T & ('id' | 'uuid' | '_id')
 
-/** An entity as it is serialized. */
+/** A value that has no properties for a condition or a path to go into. */
+export type Leaf = KeyValue | boolean | null | undefined
+
+/** Some or all of an entity's values, and markers. A relation takes an entity, its key, or its data. */
+export type EntityData<T> = { [Key in EntityKey<T>]?: DataFor<T[Key]> | undefined } & Markers
+
+type DataFor<Value> = Value extends Leaf
+  ? Value
+  : Value extends Collection<infer Item>
+    ? Value | readonly Related<Item>[]
+    : Value extends Reference<infer Item>
+      ? Related<Item>
+      : Value extends readonly (infer Item)[]
+        ? Value | readonly (Item extends Leaf ? Item : EntityData<Item>)[]
+        : Value extends object
+          ? Related<Value>
+          : Value
+
+type Related<T> = T | Reference<T> | Primary | EntityData<T>
+
+/** An entity as it is serialized. A relation is its key unless it was populated. */
 export type EntityDTO<T> = { [Key in keyof Pick<T, EntityKey<T>>]: Serialized<T[Key]> }
 
-type Serialized<Value> = Value extends bigint ? string : Value
+type Serialized<Value> = Value extends bigint
+  ? string
+  : Value extends Collection<infer Item>
+    ? EntityDTO<Item>[]
+    : Value extends Reference<infer Item>
+      ? EntityDTO<Item>
+      : Value extends Leaf | readonly unknown[]
+        ? Value
+        : Value extends object
+          ? EntityDTO<Value>
+          : Value

@@ -1,11 +1,16 @@
 import { ValidationError } from '../errors.js'
 import { WHOLE_NUMBER } from '../types/numbers.js'
-import { decodeCell, InvalidValue, type Cell, type Row } from '../types/value-type.js'
-import type { Column } from './metadata.js'
+import { decodeCell, Deferred, InvalidValue, type Cell, type Row } from '../types/value-type.js'
+import type { Column } from './model.js'
 
 /** The cell to write for a value. It refuses what the column could not store exactly. */
 export function cellToStore(column: Column, value: unknown): Cell {
   try {
+    if (value instanceof Deferred) {
+      if (column.primary || column.version || column.link)
+        throw new InvalidValue('a key, a version or a relation cannot be SQL')
+      return value
+    }
     const cell = value === null ? null : column.type.encode(value)
     if (cell !== null) column.type.checkFit?.(cell)
     else if (!column.nullable) throw new InvalidValue('it is not nullable')
@@ -52,6 +57,11 @@ export function rowKey(columns: readonly Column[], row: Row): RowKey | undefined
   }
   const cells = columns.map(column => row[column.index])
   return cells.some(cell => cell === undefined || cell === null) ? undefined : JSON.stringify(cells)
+}
+
+/** The cells of some columns, in their order. Those of a link are the key of the row that it points at. */
+export function cellsOf(columns: readonly Column[], row: Row): Cell[] {
+  return columns.map(column => row[column.index]!)
 }
 
 /** `id 7`, for messages. */

@@ -1,3 +1,7 @@
+import type { EntityHooks } from '../events/events.js'
+import type { FilterOptions } from '../query/filters.js'
+import type { RawFragment } from '../query/raw.js'
+import type { RelationOptions } from './relation-options.js'
 import type { EntityManager } from '../entity-manager.js'
 import type { AnyType } from '../types/custom.js'
 
@@ -9,8 +13,14 @@ export type TypeReference = string | AnyType | (abstract new (...args: never[]) 
 
 export type EnumItems = readonly (string | number)[] | Readonly<Record<string, string | number>>
 
+/** The quoted columns of an entity, by property. As a string it is the table's alias. */
+export type ColumnNames = Readonly<Record<string, string>>
+
+/** SQL, or a function that writes it. */
+export type SqlOver = string | RawFragment | ((columns: ColumnNames) => string | RawFragment)
+
 /** Describes one property, in every style of definition. */
-export interface PropertyOptions<Owner = never> {
+export interface PropertyOptions<Owner = never> extends RelationOptions {
   type?: TypeReference | (() => TypeReference)
   /** The SQL type, where the default for `type` is not the right one. */
   columnType?: string
@@ -41,6 +51,17 @@ export interface PropertyOptions<Owner = never> {
   index?: boolean | string
   /** Leaves the property out when the entity is serialized. */
   hidden?: boolean
+  /** Gives what is serialized in place of the value. */
+  serializer?: (value: never) => unknown
+  serializedName?: string
+  /** Where `serialize` is given groups, the property appears only if it shares one. */
+  groups?: readonly string[]
+  /** Is read only when it is populated. */
+  lazy?: boolean
+  /** Computes the value when the row is read. The property has no column. */
+  formula?: SqlOver
+  /** A check constraint. */
+  check?: SqlOver
   /** `false` for a property that has no column. */
   persist?: boolean
   array?: boolean
@@ -48,21 +69,62 @@ export interface PropertyOptions<Owner = never> {
   items?: EnumItems | (() => EnumItems)
 }
 
-/** An index or a unique constraint over one or more properties. */
+/** An index or a unique constraint. */
 export interface IndexOptions<Key extends string = string> {
   name?: string
-  properties: Key | readonly Key[]
+  /** Properties, or paths into embeddables and JSON such as `meta.foo`. */
+  properties?: Key | `${Key}.${string}` | readonly (Key | `${Key}.${string}`)[]
+  /** Makes it partial: SQL, or a condition on the entity's own columns. */
+  where?: string | object
+  /** The index method, such as `gin`. */
+  type?: string
+  /** In place of the above: a whole CREATE INDEX statement, or just the SQL to index, such as `lower(email)`. */
+  expression?: string | RawFragment | ((columns: ColumnNames, table: string, name: string) => string | RawFragment)
+}
+
+/** A check constraint. */
+export interface CheckOptions {
+  name?: string
+  /** The property after which it is named, if it has no name. */
+  property?: string
+  expression: SqlOver
+}
+
+/** Makes a delete set a property in place of removing the row. */
+export interface SoftDeleteOptions<Key extends string = string> {
+  /** The default is `deletedAt`. */
+  field?: Key
+  /** Gives the value of a deleted row. The default is the current time. */
+  value?: () => unknown
+  /** The value of a row that is not deleted. The default is `null`. */
+  valueInitial?: unknown
 }
 
 /** Describes an entity, in every style of definition. */
-export interface EntityOptions<Key extends string = string> {
+export interface EntityOptions<Key extends string = string, T = never> {
   tableName?: string
   /** Another spelling of `tableName`. */
   collection?: string
-  /** A base for other entities, with no table of its own. */
+  /** The database schema. With `'*'`, each entity manager chooses one. */
+  schema?: string
+  /** A base for other entities. It has no instances, and no table unless it has a `discriminatorColumn`. */
   abstract?: boolean
+  /** A value that is stored in the rows of other entities. */
+  embeddable?: boolean
   indexes?: readonly IndexOptions<Key>[]
   uniques?: readonly IndexOptions<Key>[]
+  checks?: readonly CheckOptions[]
+  /** Stores all subclasses in this table, and tells them apart by this property or column. */
+  discriminatorColumn?: string
+  /** The entity for each value, by name or class. */
+  discriminatorMap?: Readonly<Record<string, unknown>>
+  /** The default is the name that a table of this class would have. */
+  discriminatorValue?: string | number
+  filters?: Readonly<Record<string, FilterOptions>>
+  softDelete?: boolean | Key | SoftDeleteOptions<Key>
+  hooks?: EntityHooks<T>
+  /** The class that `em.getRepository` makes. */
+  repository?: () => unknown
 }
 
 /** What every style of definition boils down to, before anything is checked. */
@@ -78,7 +140,8 @@ export interface EntityDefinition {
 }
 
 export interface PropertyDefinition {
-  options: PropertyOptions
+  /** It may be a getter, so that entities can refer to each other. Read it no earlier than `init`. */
+  readonly options: PropertyOptions
   /** The constructor that TypeScript emitted as the property's type. */
   reflected?: unknown
 }

@@ -1,9 +1,8 @@
 import type { Dialect } from '../drivers/driver.js'
-import { unknownOption } from '../options.js'
 import { InvalidValue, type Cell, type ValueType } from '../types/value-type.js'
-import { MARKERS } from '../entity/markers.js'
+import { checkIdentifier } from './check-options.js'
 import type { PropertyDefinition, PropertyOptions } from './definition.js'
-import type { Column } from './metadata.js'
+import type { Column, Draft, Named } from './model.js'
 import type { NamingStrategy } from './naming.js'
 import { resolveType } from './resolve-type.js'
 
@@ -11,76 +10,62 @@ import { resolveType } from './resolve-type.js'
 export interface Conventions {
   readonly dialect: Dialect
   readonly naming: NamingStrategy
+  /** The schema of the entities that name none. */
+  readonly schema?: string
 }
 
-/** Each option, with the results of `typeof` that it takes. */
-const OPTION_TYPES: Record<keyof PropertyOptions, string> = {
-  type: 'string function object',
-  columnType: 'string',
-  runtimeType: 'string',
-  fieldName: 'string',
-  name: 'string',
-  primary: 'boolean',
-  autoincrement: 'boolean',
-  nullable: 'boolean',
-  length: 'number',
-  precision: 'number',
-  scale: 'number',
-  default: 'string number bigint boolean object',
-  defaultRaw: 'string',
-  onCreate: 'function',
-  onUpdate: 'function',
-  version: 'boolean',
-  unique: 'boolean string',
-  index: 'boolean string',
-  hidden: 'boolean',
-  persist: 'boolean',
-  array: 'boolean',
-  enum: 'boolean',
-  items: 'function object',
-}
-
-const RESERVED_NAMES: readonly string[] = [...MARKERS, '__proto__', 'constructor', 'toJSON']
 const INTEGERS = ['smallint', 'integer', 'bigint']
 
-/** Throws `InvalidValue` for a property that could not be right under any type. */
-export function checkProperty(name: string, options: PropertyOptions): void {
-  if (RESERVED_NAMES.includes(name)) throw new InvalidValue('this name cannot be a property')
-  if (typeof options !== 'object' || options === null)
-    throw new InvalidValue('expected a builder or an object of options')
-  const unknown = unknownOption(options, Object.keys(OPTION_TYPES))
-  if (unknown !== undefined) throw new InvalidValue(`the option "${unknown}" is not supported`)
-  for (const [option, value] of Object.entries(options)) {
-    const allowed = OPTION_TYPES[option as keyof PropertyOptions]
-    if (value === undefined) continue
-    if (!allowed.includes(typeof value)) throw new InvalidValue(`"${option}" cannot be of type ${typeof value}`)
-    if (allowed === 'number' && !(Number.isInteger(value) && (value as number) >= 0)) {
-      throw new InvalidValue(`"${option}" must be a whole number, 0 or more`)
-    }
+/** A column with nothing special about it, but for `more`. It gets its index when it is added to a table. */
+export function plainColumn(
+  basics: Pick<Column, 'name' | 'property' | 'label' | 'type'>,
+  more: Partial<Column>,
+): Draft<Column> {
+  const { nullable = false } = more
+  return {
+    index: -1,
+    ...basics,
+    primary: false,
+    autoincrement: false,
+    nullable,
+    allowsNull: nullable,
+    version: false,
+    default: undefined,
+    defaultRaw: undefined,
+    generated: false,
+    items: undefined,
+    onCreate: undefined,
+    onUpdate: undefined,
+    lazy: false,
+    derived: false,
+    formula: undefined,
+    link: undefined,
+    leaf: undefined,
+    ...more,
   }
 }
 
-export function checkIdentifier(name: unknown, dialect: Dialect): string {
-  if (typeof name !== 'string' || name === '' || name.includes('\0')) {
-    throw new InvalidValue(`${JSON.stringify(name)} cannot be a name in the database`)
-  }
-  if (Buffer.byteLength(name) <= dialect.maxIdentifierLength) return name
-  throw new InvalidValue(
-    `the name "${name}" is longer than the ${dialect.maxIdentifierLength} bytes that the database keeps`,
-  )
+/** What every kind of property has. */
+export function describeNamed(name: string, options: PropertyOptions, columns: readonly Column[]): Named {
+  const { hidden = false, serializer, serializedName, groups } = options
+  return { name, hidden, serializer, serializedName, groups, columns }
 }
 
 export function describeColumn(
-  place: { entity: string; property: string; index: number; onlyKey: boolean },
+  place: { owner: string; property: string; onlyKey?: boolean },
   definition: PropertyDefinition,
   { dialect, naming }: Conventions,
-): Column {
+): Draft<Column> {
   const { options } = definition
-  const { primary = false, nullable = false, version = false, defaultRaw } = options
-  const { type, items } = resolveType(place.property, definition, dialect)
+  const { property } = place
+  const { primary = false, version = false, lazy = false, defaultRaw } = options
+  const derived = options.formula !== undefined
+  const nullable = options.nullable ?? derived
+  const { type, items } = resolveType(property, definition, dialect)
   const isInteger = INTEGERS.includes(type.storage.kind)
   const hasDefault = options.default !== undefined || defaultRaw !== undefined
-  const autoincrement = options.autoincrement ?? (primary && place.onlyKey && isInteger && !hasDefault && !items)
+  const autoincrement =
+    options.autoincrement ?? (primary && place.onlyKey === true && isInteger && !hasDefault && !items)
 
   if (primary && nullable) throw new InvalidValue('a primary key cannot be nullable')
   if (primary && (version || options.onUpdate)) throw new InvalidValue('a primary key cannot change on update')
@@ -92,24 +77,29 @@ export function describeColumn(
     throw new InvalidValue('a version must be an integer or a timestamp')
   if (version && (nullable || options.onUpdate))
     throw new InvalidValue('a version cannot be nullable or have "onUpdate"')
+  if ((lazy || derived) && (primary || version))
+    throw new InvalidValue('a key or a version cannot be lazy or a formula')
+  if (derived && (hasDefault || options.onCreate || options.onUpdate))
+    throw new InvalidValue('a formula is never written')
 
-  return Object.freeze({
-    index: place.index,
-    name: checkIdentifier(options.fieldName ?? options.name ?? naming.propertyToColumnName(place.property), dialect),
-    property: place.property,
-    label: `${place.entity}.${place.property}`,
-    type,
-    items,
-    primary,
-    autoincrement,
-    nullable,
-    version,
-    default: defaultCell(type, options),
-    defaultRaw,
-    generated: autoincrement || version || hasDefault,
-    onCreate: options.onCreate as Column['onCreate'],
-    onUpdate: options.onUpdate as Column['onUpdate'],
-  })
+  const name = checkIdentifier(options.fieldName ?? options.name ?? naming.propertyToColumnName(property), dialect)
+  return plainColumn(
+    { name, property, label: `${place.owner}.${property}`, type },
+    {
+      items,
+      primary,
+      autoincrement,
+      nullable,
+      version,
+      default: defaultCell(type, options),
+      defaultRaw,
+      generated: autoincrement || version || hasDefault,
+      onCreate: options.onCreate as Column['onCreate'],
+      onUpdate: options.onUpdate as Column['onUpdate'],
+      lazy,
+      derived,
+    },
+  )
 }
 
 function defaultCell(type: ValueType, { default: given, nullable }: PropertyOptions): Cell | undefined {

@@ -1,77 +1,114 @@
 import { installToJson } from '../entity/serialize.js'
+import { watchClass } from '../entity/two-way.js'
 import { MetadataError } from '../errors.js'
-import { kindOf } from '../types/value-type.js'
-import { nearestDefinition, ownDefinition, type EntityDefinition } from './definition.js'
+import { InvalidValue } from '../types/value-type.js'
+import { Catalog } from './catalog.js'
+import { blaming } from './check-options.js'
+import type { PropertyDefinition } from './definition.js'
 import type { Conventions } from './describe-column.js'
-import { describeEntity } from './describe-entity.js'
-import { EntitySchema } from './entity-schema.js'
+import { describeValue } from './describe-embedded.js'
+import { describeInheritance, finishEntity } from './describe-entity.js'
+import { checkInversedBy, describeInverse, describeKey, describeLink, describePairs } from './describe-relation.js'
+import { describeTable } from './describe-table.js'
 import { Metadata } from './metadata.js'
-import { standardDefinition } from './standard-decorators.js'
+import type { Draft, Relation, Table } from './model.js'
+import { Outline, type Workshop } from './outline.js'
 
 /** Turns the `entities` of a configuration into metadata, or throws for the first mistake. */
 export function discover(entities: readonly unknown[], conventions: Conventions): Metadata {
-  const definitions = [...new Set(entities.map(listedDefinition))]
-  const described = definitions
-    .filter(definition => !definition.options.abstract)
-    .map(definition => describeEntity(lineageOf(definition, definitions), conventions))
-    // By stored name, so that every process agrees however it lists or names its classes.
-    .sort((a, b) => (a.tableName < b.tableName ? -1 : 1))
+  const workshop: Workshop = { ...conventions, catalog: new Catalog(entities), outlines: new Map() }
+  for (const definition of workshop.catalog.entities) blaming(definition.name, () => Outline.of(definition, workshop))
+  for (const outline of workshop.outlines.values()) describeKey(outline, workshop)
+  describeProperties(workshop)
 
-  for (const [index, meta] of described.entries()) {
-    const rival = described.find(
-      (other, at) => at < index && (other.tableName === meta.tableName || other.class === meta.class),
-    )
-    if (!rival) continue
-    const clash =
-      rival.class === meta.class
-        ? 'have the same class'
-        : `use the table "${meta.tableName}". Give each its own "tableName"`
-    throw new MetadataError(`Cannot define ${meta.name}: both it and ${rival.name} ${clash}.`)
+  // Pivots have joined the outlines by now. Parents come before their subclasses.
+  const outlines = [...workshop.outlines.values()]
+  const families = outlines
+    .filter(outline => !outline.parent)
+    .map(root => outlines.filter(({ table }) => table === root.table))
+  for (const family of families) blaming(family[0]!.meta.name, () => describeInheritance(family, workshop))
+  for (const outline of outlines) blaming(outline.meta.name, () => finishEntity(outline, workshop))
+  for (const family of families) describeTable(family, workshop)
+  checkDistinct(outlines)
+
+  const tables = ranked(families.map(([root]) => root!.table))
+  for (const { meta } of outlines) {
+    installToJson(meta)
+    watchClass(meta)
+    for (const part of [meta, meta.table, ...meta.properties.values(), ...meta.columns]) Object.freeze(part)
   }
-
-  for (const meta of described) installToJson(meta.class)
-  return new Metadata(described.map((meta, rank) => Object.freeze({ ...meta, rank })))
-}
-
-function listedDefinition(entry: unknown, index: number): EntityDefinition {
-  if (entry instanceof EntitySchema) return entry.definition
-  if (typeof entry !== 'function') {
-    const advice = typeof entry === 'string' ? 'Paths are not supported: import the entities' : 'Check its import'
-    throw new MetadataError(`entities[${index}] is ${kindOf(entry)}, not a class or a schema. ${advice}.`)
-  }
-  const definition = ownDefinition(entry)
-  if (definition?.declared) return definition
-  throw new MetadataError(
-    `Cannot define ${entry.name}: it has no @Entity decorator, and no schema has it as its class.`,
+  const listed = outlines.filter(({ definition }) => workshop.catalog.entities.has(definition))
+  return new Metadata(
+    listed.map(outline => outline.meta),
+    tables,
   )
 }
 
-/** The definition after those of its bases. */
-function lineageOf(definition: EntityDefinition, listed: readonly EntityDefinition[]): EntityDefinition[] {
-  const lineage = [definition]
-  for (let base = baseOf(definition, listed); base; base = baseOf(base, listed)) {
-    if (lineage.includes(base)) throw new MetadataError(`Cannot define ${definition.name}: it extends itself.`)
-    lineage.unshift(base)
+/** Each pass needs what the one before it has described, on every entity. */
+function describeProperties(workshop: Workshop): void {
+  const outlines = [...workshop.outlines.values()]
+  const pass = (visit: (name: string, definition: PropertyDefinition, outline: Outline) => void): void => {
+    for (const outline of outlines) {
+      for (const [name, definition] of outline.definitions)
+        blaming(`${outline.meta.name}.${name}`, () => visit(name, definition, outline))
+    }
   }
-  return lineage
+
+  pass((name, definition, outline) => {
+    const { kind = 'scalar', mappedBy } = definition.options
+    if (outline.ancestors.some(({ definitions }) => definitions.has(name))) {
+      if (name === outline.ancestors[0]!.definition.options.discriminatorColumn) return
+      throw new InvalidValue('a class above it in the same table has defined it already')
+    }
+    if (outline.described.has(name) || mappedBy !== undefined || kind === 'm:n') return
+    outline.add(
+      kind.endsWith(':1')
+        ? describeLink(name, definition, outline, workshop)
+        : describeValue(name, definition, { owner: outline.meta.name }, workshop),
+    )
+  })
+  pass((name, definition, outline) => {
+    const { kind, mappedBy } = definition.options
+    if (kind === 'm:n' && mappedBy === undefined) outline.add(describePairs(name, definition, outline, workshop))
+  })
+  pass((name, definition, outline) => {
+    if (definition.options.mappedBy !== undefined) outline.add(describeInverse(name, definition, outline, workshop))
+  })
+  pass((name, definition, outline) => checkInversedBy(outline.property(name) as Relation, definition, workshop))
 }
 
-function baseOf(definition: EntityDefinition, listed: readonly EntityDefinition[]): EntityDefinition | undefined {
-  const { base } = definition
-  if (base instanceof EntitySchema) return base.definition
-  if (base === undefined) return inheritedDefinition(definition)
-  if (typeof base === 'function') return nearestDefinition(base)
-  const named = listed.find(candidate => candidate.name === base)
-  if (named) return named
-  throw new MetadataError(`Cannot define ${definition.name}: what it extends is not among the entities.`)
+function checkDistinct(outlines: readonly Outline[]): void {
+  const seen = new Map<unknown, string>()
+  for (const { meta, table, parent } of outlines) {
+    const claim = (thing: unknown, clash: string): void => {
+      if (seen.has(thing))
+        throw new MetadataError(`Cannot define ${meta.name}: both it and ${seen.get(thing)} ${clash}.`)
+      seen.set(thing, meta.name)
+    }
+    claim(meta.class, 'have the same class')
+    if (!parent) claim(storedName(table), `use the table "${table.name}". Give each its own "tableName"`)
+  }
 }
 
-function inheritedDefinition(definition: EntityDefinition): EntityDefinition | undefined {
-  let parent: unknown = Object.getPrototypeOf(definition.class)
-  for (; typeof parent === 'function'; parent = Object.getPrototypeOf(parent)) {
-    const inherited = ownDefinition(parent) ?? standardDefinition(parent)
-    // After `setClass`, the generated superclass still points at this very definition.
-    if (inherited && inherited !== definition) return inherited
+const storedName = (table: Table): string => `${table.name}\0${table.schema ?? ''}`
+
+/**
+ * Puts each table after those that it refers to. In a cycle, a nullable link gives way. Ties go by stored name, so that
+ * every process agrees however it lists or names its classes.
+ */
+function ranked(tables: readonly Draft<Table>[]): Table[] {
+  const left = new Set(tables.toSorted((a, b) => (storedName(a) < storedName(b) ? -1 : 1)))
+  const order: Table[] = []
+  const waitsFor = (table: Table): Table['links'] =>
+    table.links.filter(({ target }) => target.table !== table && left.has(target.table))
+  while (left.size > 0) {
+    const candidates = [...left]
+    const next =
+      candidates.find(table => waitsFor(table).length === 0) ??
+      candidates.find(table => waitsFor(table).every(link => link.columns[0]!.allowsNull)) ??
+      candidates[0]!
+    next.rank = order.push(next) - 1
+    left.delete(next)
   }
-  return undefined
+  return order
 }

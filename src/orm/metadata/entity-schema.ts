@@ -1,3 +1,5 @@
+import type { EntityEventName, EventArgs } from '../events/events.js'
+import { addOptions } from './decoration.js'
 import { entityConstructor } from '../entity/construct.js'
 import type { EntityData } from '../entity/data.js'
 import {
@@ -5,6 +7,7 @@ import {
   type EntityClass,
   type EntityDefinition,
   type EntityOptions,
+  type PropertyDefinition,
   type PropertyOptions,
 } from './definition.js'
 
@@ -12,13 +15,14 @@ import {
 export type EntityName<T> = EntityClass<T> | { readonly class: EntityClass<T> } | string
 
 /** The type of the entities that a schema describes. */
-export type InferEntity<Schema> = Schema extends { readonly class: EntityClass<infer T> } ? T : never
+export type InferEntity<Schema> =
+  Schema extends EntitySchema<infer T> ? T : Schema extends EntityClass<infer T> ? T : never
 
-export interface EntitySchemaOptions<T> extends EntityOptions {
+export interface EntitySchemaOptions<T> extends EntityOptions<string, T> {
   name?: string
   class?: EntityClass<T>
   extends?: EntityName<object>
-  properties?: { [Key in keyof T & string]?: PropertyOptions<T> }
+  properties?: { [Key in keyof T & string]?: PropertyOptions<T> | (() => PropertyOptions<T>) }
 }
 
 /** An entity described by plain options, with or without a class of your own. */
@@ -35,9 +39,15 @@ export class EntitySchema<T extends object = Record<string, unknown>> {
       declared: true,
       options,
       base,
-      properties: new Map(described.map(([key, property]) => [key, { options: property }])),
+      properties: new Map(described.map(([key, property]) => [key, lazily(property)])),
     }
     registerDefinition(this.definition)
+  }
+
+  /** Adds a hook, with the entity's type known. Call it before `init`. */
+  addHook(event: EntityEventName, hook: (args: EventArgs<T>) => unknown): this {
+    addOptions(this.definition, { hooks: { [event]: [hook] } })
+    return this
   }
 
   get name(): string {
@@ -57,14 +67,28 @@ export class EntitySchema<T extends object = Record<string, unknown>> {
   }
 }
 
+function lazily(property: PropertyOptions | (() => PropertyOptions)): PropertyDefinition {
+  let options: PropertyOptions | undefined
+  return {
+    get options() {
+      return (options ??= typeof property === 'function' ? property() : property)
+    },
+  }
+}
+
+const generatedClasses = new WeakSet<object>()
+
 function generateClass(name: string, base: unknown): EntityClass {
   const baseClass: unknown = base instanceof EntitySchema ? base.class : base
   const Parent = (typeof baseClass === 'function' ? baseClass : class {}) as new (data?: object) => object
-  const generated = class extends Parent {
-    constructor(data?: object) {
-      super(data)
-      entityConstructor(this, data)
-    }
-  }
+  const generated = generatedClasses.has(Parent)
+    ? class extends Parent {}
+    : class extends Parent {
+        constructor(data?: object) {
+          super(data)
+          entityConstructor(this, data)
+        }
+      }
+  generatedClasses.add(generated)
   return Object.defineProperty(generated, 'name', { value: name })
 }

@@ -1,59 +1,6 @@
-import type { EntityManager } from '../entity-manager.js'
-import type { Accessors } from '../entity/accessors.js'
 import { ValidationError } from '../errors.js'
-import type { Cell, ValueType } from '../types/value-type.js'
 import { nearestDefinition, type EntityClass } from './definition.js'
-
-/** One column. Snapshots, change sets and statements deal in columns; entities and conditions in properties. */
-export interface Column {
-  /** Its place in a `Row`. */
-  readonly index: number
-  readonly name: string
-  readonly property: string
-  /** `Entity.property`, for messages. */
-  readonly label: string
-  readonly type: ValueType
-  readonly primary: boolean
-  readonly autoincrement: boolean
-  readonly nullable: boolean
-  readonly version: boolean
-  readonly default: Cell | undefined
-  readonly defaultRaw: string | undefined
-  /** Whether the database supplies a value when an insert gives none. */
-  readonly generated: boolean
-  /** The values of an enum. */
-  readonly items: readonly (string | number)[] | undefined
-  readonly onCreate: ((entity: object, em: EntityManager) => unknown) | undefined
-  readonly onUpdate: ((entity: object, em: EntityManager) => unknown) | undefined
-}
-
-export type Property = { readonly name: string; readonly hidden: boolean } & (
-  { readonly kind: 'scalar'; readonly column: Column } | { readonly kind: 'virtual'; readonly column?: undefined }
-)
-
-export interface Index {
-  readonly name: string
-  readonly columns: readonly Column[]
-}
-
-/** The frozen description of an entity, the same for every style of definition. */
-export interface EntityMetadata {
-  readonly name: string
-  readonly class: EntityClass
-  readonly tableName: string
-  /** Its place in the one order in which every flush visits tables. */
-  readonly rank: number
-  readonly properties: ReadonlyMap<string, Property>
-  readonly columns: readonly Column[]
-  readonly primaryKey: readonly Column[]
-  readonly primaryKeyName: string
-  readonly version: Column | undefined
-  readonly uniques: readonly Index[]
-  readonly indexes: readonly Index[]
-  /** The constraints that hold string enums to their values. */
-  readonly enumChecks: readonly Index[]
-  readonly accessors: Accessors
-}
+import type { Column, EntityMetadata, Property, Relation, Table } from './model.js'
 
 const latestByPrototype = new WeakMap<object, EntityMetadata>()
 
@@ -61,8 +8,17 @@ const latestByPrototype = new WeakMap<object, EntityMetadata>()
 export class Metadata {
   readonly #byPrototype = new Map<unknown, EntityMetadata>()
 
-  /** @param all in the order of their ranks */
-  constructor(readonly all: readonly EntityMetadata[]) {
+  readonly hasRelations: boolean
+  /** Whether any entity has filters, or shares its table. */
+  readonly hasLimits: boolean
+
+  /** @param tables in the order of their ranks */
+  constructor(
+    readonly all: readonly EntityMetadata[],
+    readonly tables: readonly Table[],
+  ) {
+    this.hasLimits = all.some(meta => meta.filters.size > 0 || meta.subclasses.length > 0)
+    this.hasRelations = all.some(meta => meta.relations.length > 0)
     for (const meta of all) {
       this.#byPrototype.set(meta.class.prototype, meta)
       latestByPrototype.set(meta.class.prototype as object, meta)
@@ -75,6 +31,15 @@ export class Metadata {
     const meta = typeof entityClass === 'function' ? this.#byPrototype.get(entityClass.prototype) : undefined
     if (meta) return meta
     throw unknownEntity(typeof entityClass === 'function' ? entityClass.name : String(entityName))
+  }
+
+  /** The entity, and those that extend it. It may be a base class that has no table. */
+  covering(entityName: unknown): EntityMetadata[] {
+    const base = typeof entityName === 'function' ? entityName : (entityName as { class?: unknown })?.class
+    const found = this.all.filter(
+      meta => typeof base === 'function' && (meta.class === base || meta.class.prototype instanceof base),
+    )
+    return [...new Set((found.length > 0 ? found : [this.get(entityName)]).flatMap(meta => [meta, ...meta.subclasses]))]
   }
 
   find(value: object): EntityMetadata | undefined {
@@ -105,9 +70,12 @@ export class Metadata {
   }
 }
 
-/** Describes the instances of a prototype where no ORM is at hand, if any ORM was given their class. */
-export function metadataByPrototype(prototype: unknown): EntityMetadata | undefined {
-  return latestByPrototype.get(prototype as object)
+/** Describes a class or a schema where no ORM is at hand. Some ORM must have been given it. */
+export function metadataOfClass(entity: EntityClass | { readonly class: EntityClass }): EntityMetadata {
+  const entityClass = typeof entity === 'function' ? entity : entity.class
+  const meta = latestByPrototype.get(entityClass.prototype as object)
+  if (meta) return meta
+  throw unknownEntity(entityClass.name)
 }
 
 export function unknownEntity(name: string): ValidationError {
@@ -124,9 +92,38 @@ function notAnEntity(): ValidationError {
   )
 }
 
-/** The column of a property whose name may come from outside. */
-export function columnOf(meta: EntityMetadata, property: string): Column {
-  const column = meta.properties.get(property)?.column
-  if (column) return column
-  throw new ValidationError('UNKNOWN_PROPERTY', `${meta.name} has no stored property ${JSON.stringify(property)}.`)
+/** Describes an entity object where no ORM is at hand. */
+export function metadataOf(entity: object): EntityMetadata | undefined {
+  return latestByPrototype.get(Object.getPrototypeOf(entity) as object)
+}
+
+/** A property whose name may come from outside. A query for a base class may name those of its subclasses. */
+export function propertyOf(meta: EntityMetadata, name: string): Exclude<Property, { kind: 'virtual' }> {
+  const property =
+    meta.properties.get(name) ?? meta.subclasses.find(other => other.properties.has(name))?.properties.get(name)
+  if (property && property.kind !== 'virtual') return property
+  throw unknownProperty(meta.name, name)
+}
+
+export function unknownProperty(owner: string, name: string): ValidationError {
+  return new ValidationError('UNKNOWN_PROPERTY', `${owner} has no stored property ${JSON.stringify(name)}.`)
+}
+
+export function isRelation(property: Property | undefined): property is Relation {
+  return property?.kind === 'toOne' || property?.kind === 'toMany'
+}
+
+/** The columns behind a path such as `author` or `address.city`, and what is left of a path into JSON. */
+export function columnsAt(meta: EntityMetadata, path: string): { columns: readonly Column[]; rest: string[] } {
+  const [first, ...rest] = meta.properties.has(path) ? [path] : path.split('.')
+  let property: Property = propertyOf(meta, first!)
+  while (property.kind === 'embedded' && rest.length > 0) {
+    const inner: Property | undefined = property.properties.get(rest.shift()!)
+    if (!inner) throw unknownProperty(meta.name, path)
+    property = inner
+  }
+  const { columns } = property
+  const isJson = property.kind === 'scalar' && property.column.type.storage.kind === 'json'
+  if (columns.length === 0 || (rest.length > 0 && !isJson)) throw unknownProperty(meta.name, path)
+  return { columns, rest }
 }

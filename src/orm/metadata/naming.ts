@@ -1,13 +1,16 @@
-export type IndexKind = 'primary' | 'unique' | 'index' | 'check'
+export type IndexKind = 'primary' | 'unique' | 'index' | 'check' | 'foreign'
 
 /** Chooses the names that a definition leaves open. */
 export interface NamingStrategy {
   classToTableName(entityName: string): string
   propertyToColumnName(propertyName: string): string
   indexName(tableName: string, columns: string[], kind: IndexKind): string
+  /** The column that holds one column of another table's key, for a relation or a side of a pivot named `name`. */
+  joinKeyColumnName(name: string, referencedColumnName: string, composite: boolean): string
+  joinTableName(ownerTableName: string, propertyName: string): string
 }
 
-/** A base for your own strategy, which already names indexes and constraints. */
+/** A base for your own strategy, which already names indexes, constraints, join columns and pivot tables. */
 export abstract class AbstractNamingStrategy implements NamingStrategy {
   abstract classToTableName(entityName: string): string
 
@@ -15,6 +18,14 @@ export abstract class AbstractNamingStrategy implements NamingStrategy {
 
   indexName(tableName: string, columns: string[], kind: IndexKind): string {
     return kind === 'primary' ? `${tableName}_pkey` : [tableName, ...columns, kind].join('_')
+  }
+
+  joinKeyColumnName(name: string, referencedColumnName: string, _composite: boolean): string {
+    return `${this.propertyToColumnName(name)}_${referencedColumnName}`
+  }
+
+  joinTableName(ownerTableName: string, propertyName: string): string {
+    return `${ownerTableName}_${this.propertyToColumnName(propertyName)}`
   }
 }
 
@@ -37,6 +48,11 @@ export class EntityCaseNamingStrategy extends AbstractNamingStrategy {
 
   propertyToColumnName(propertyName: string): string {
     return propertyName
+  }
+
+  override joinKeyColumnName(name: string, referencedColumnName: string, composite: boolean): string {
+    const stem = name.charAt(0).toLowerCase() + name.slice(1)
+    return composite ? `${stem}_${referencedColumnName}` : stem
   }
 }
 

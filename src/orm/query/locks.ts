@@ -1,9 +1,16 @@
 import type { RowLock } from '../drivers/driver.js'
-import { checkChoice } from '../options.js'
+import { OptimisticLockError, TransactionStateError } from '../errors.js'
+import { cellToCompare } from '../metadata/cells.js'
+import type { EntityMetadata } from '../metadata/model.js'
+import { checkChoice, invalidOption } from '../options.js'
+import type { Session } from '../session/session.js'
+import { matchesCell } from '../types/value-type.js'
 
 /** How a query locks the rows that it reads, until its transaction ends. */
 export const LockMode = {
   NONE: 0,
+  /** Takes no lock, and checks that the entity has `lockVersion`. */
+  OPTIMISTIC: 1,
   /** Others may read and share-lock the rows, but not change them. */
   PESSIMISTIC_READ: 2,
   /** Others may neither change nor lock the rows. */
@@ -26,8 +33,24 @@ const ROW_LOCKS: Partial<Record<LockMode, RowLock>> = {
   [LockMode.PESSIMISTIC_READ_OR_FAIL]: { exclusive: false, whenTaken: 'fail' },
 }
 
-export function rowLock(mode: LockMode | undefined): RowLock | undefined {
-  if (mode === undefined) return undefined
-  checkChoice('find', 'lockMode', mode, Object.values(LockMode))
-  return ROW_LOCKS[mode]
+export function rowLock(session: Session, mode: LockMode | undefined): RowLock | undefined {
+  if (mode === undefined || mode === LockMode.NONE) return undefined
+  checkChoice('find', 'lockMode', mode, [LockMode.NONE, ...Object.keys(ROW_LOCKS).map(Number)])
+  if (session.transaction) return ROW_LOCKS[mode]
+  throw new TransactionStateError(
+    'NO_TRANSACTION',
+    'A lock lasts until its transaction ends, so it needs a lifecycle or em.transactional().',
+  )
+}
+
+export function checkVersion({ name, version }: EntityMetadata, entity: object, expected: unknown): void {
+  if (!version) throw invalidOption('lock', 'lockMode', `a pessimistic one, since ${name} has no version`)
+  if (
+    expected === undefined ||
+    matchesCell(version.type, Reflect.get(entity, version.property), cellToCompare(version, expected))
+  )
+    return
+  throw new OptimisticLockError(
+    `This ${name} has another version than the expected one: it was changed since that was read.`,
+  )
 }

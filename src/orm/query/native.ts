@@ -1,63 +1,167 @@
-import { assignableKeys } from '../entity/assign.js'
+import type { Result, Statement } from '../drivers/driver.js'
+import { checkLeaf, valueAt } from '../entity/column-values.js'
+import { FutureKey } from '../entity/key-of.js'
+import { assignableKeys } from '../entity/set-property.js'
 import { ValidationError } from '../errors.js'
-import { cellToStore } from '../metadata/cells.js'
-import { columnOf, type EntityMetadata } from '../metadata/metadata.js'
-import { checkChoice, invalidOption } from '../options.js'
+import { cellToStore, rowKey } from '../metadata/cells.js'
+import { propertyOf, unknownProperty } from '../metadata/metadata.js'
+import type { Column, EntityMetadata } from '../metadata/model.js'
+import { checkChoice, checkOptions, invalidOption } from '../options.js'
 import type { Session } from '../session/session.js'
-import { flushBeforeQuery } from './find.js'
-import { Parameters } from './parameters.js'
-import { tableOf, whereClause } from './select.js'
+import type { Cell, Row } from '../types/value-type.js'
+import { Enforcement } from '../unit-of-work/enforcement.js'
+import { printCondition, printVisible } from './conditions.js'
+import { ActiveFilters } from './filters.js'
+import { whereClause, type Printer, type Source } from './printer.js'
+import type { QueryOptions } from './read-options.js'
+import { Reading } from './reading.js'
+import { rootOf } from './select.js'
 
-/** What `execute` returns for the method `run`. */
+/** What a write returns where it is asked for more than its rows. */
 export interface QueryResult<Row = Record<string, unknown>> {
   affectedRows: number
   rows: Row[]
   row: Row | undefined
+  /** The key of the first row that a query builder inserted. */
+  insertId?: unknown
 }
 
-export function nativeUpdate(
+export type NativeOptions = Omit<QueryOptions, 'cache'>
+
+/** A statement that writes past the unit of work. */
+export interface DirectWrite {
+  readonly operation: 'insert' | 'update' | 'delete'
+  readonly source: Source
+  /** Prints it up to its RETURNING clause. */
+  readonly print: (printer: Printer) => string
+  readonly returning?: readonly Column[]
+}
+
+export async function nativeUpdate(
   session: Session,
   meta: EntityMetadata,
   where: unknown,
-  data: Record<string, unknown>,
+  data: object,
+  options?: NativeOptions,
 ): Promise<number> {
-  const { dialect } = session.database
-  const params = new Parameters(dialect)
-  const columns = assignableKeys(data).flatMap(property =>
-    data[property] === undefined ? [] : [columnOf(meta, property)],
-  )
-  if (columns.length === 0)
-    throw new ValidationError('INVALID_VALUE', `nativeUpdate of ${meta.name} was given no value to set.`)
-  const assignments = columns.map(
-    column => `${dialect.quote(column.name)} = ${params.cell(column, cellToStore(column, data[column.property]))}`,
+  const source = rootOf(meta)
+  const print = (printer: Printer): string =>
+    `update ${printer.from(source)} set ${printAssignments(printer, source, data)}${whereClause([printCondition(printer, source, where), printVisible(printer, source)])}`
+  return (await writeDirectly(session, { operation: 'update', source, print }, options)).count
+}
+
+export async function nativeDelete(
+  session: Session,
+  meta: EntityMetadata,
+  where: unknown,
+  options?: NativeOptions,
+): Promise<number> {
+  const source = rootOf(meta)
+  const print = (printer: Printer): string =>
+    `delete from ${printer.from(source)}${whereClause([printCondition(printer, source, where), printVisible(printer, source)])}`
+  return (await writeDirectly(session, { operation: 'delete', source, print }, options)).count
+}
+
+/** The SET list for some data. It raises the version, unless the data has one. */
+export function printAssignments(printer: Printer, source: Source, data: object): string {
+  const { dialect } = printer
+  const { meta, alias } = source
+  const cells = cellsOfData(meta, data)
+  if (cells.size === 0)
+    throw new ValidationError('INVALID_VALUE', `An update of ${meta.name} was given no value to set.`)
+  const assignments = [...cells].map(
+    ([column, cell]) => `${dialect.quote(column.name)} = ${printer.cell(column, cell, alias)}`,
   )
   const { version } = meta
-  if (version && !columns.includes(version)) {
+  if (version && !cells.has(version))
     assignments.push(
-      `${dialect.quote(version.name)} = ${dialect.nextVersion(version, `t.${dialect.quote(version.name)}`)}`,
+      `${dialect.quote(version.name)} = ${dialect.nextVersion(version, printer.column(source, version))}`,
     )
-  }
-  const sql = `update ${tableOf(meta, dialect)} set ${assignments.join(', ')}${whereClause(meta, where, params)}`
-  return writeDirectly(session, meta, sql, params)
+  return assignments.join(', ')
 }
 
-export function nativeDelete(session: Session, meta: EntityMetadata, where: unknown): Promise<number> {
-  const params = new Parameters(session.database.dialect)
-  return writeDirectly(
-    session,
-    meta,
-    `delete from ${tableOf(meta, params.dialect)}${whereClause(meta, where, params)}`,
-    params,
+/** The cells that data gives, for a write that makes no entity. */
+export function cellsOfData(meta: EntityMetadata, data: object): Map<Column, Cell> {
+  const cells = new Map<Column, Cell>()
+  for (const name of assignableKeys(data)) {
+    if (Reflect.get(data, name) === undefined) continue
+    const { columns } = propertyOf(meta, name)
+    if (columns.length === 0 || columns[0]!.derived) throw unknownProperty(meta.name, name)
+    for (const column of columns) {
+      if (column.leaf) checkLeaf(data, column, false)
+      const value = valueAt(data, column)
+      const cell = value === undefined ? undefined : cellToStore(column, value)
+      if (cell instanceof FutureKey) throw unsavedRelation(column)
+      if (cell !== undefined) cells.set(column, cell)
+    }
+  }
+  return cells
+}
+
+export function unsavedRelation({ label, link }: Column): ValidationError {
+  return new ValidationError(
+    'UNSAVED_RELATION',
+    `Cannot save ${label}: it refers to a new ${link!.relation.target.name} that is not being saved. Put that in state or persist it.`,
   )
 }
 
-async function writeDirectly(session: Session, meta: EntityMetadata, sql: string, params: Parameters): Promise<number> {
+/** @returns the number of rows, and the cells of `returning` by position */
+export async function writeDirectly(
+  session: Session,
+  write: DirectWrite,
+  options: NativeOptions = {},
+): Promise<{ count: number; rows: Row[] }> {
+  checkOptions(`A native ${write.operation}`, options, ['filters', 'flushMode', 'logging', 'loggerContext'])
   session.checkOpen()
   session.checkWritable()
-  if (session.unitOfWork.waiting.has(meta)) await flushBeforeQuery(session)
-  const { count } = await session.write({ sql, params: params.values })
-  if (count > 0) session.unitOfWork.distrust(meta)
-  return count
+  const { unitOfWork, database } = session
+  const { operation, source, returning = [] } = write
+  const { meta } = source
+  const filters = new ActiveFilters(session, {
+    selection: options.filters,
+    type: operation === 'delete' ? operation : 'update',
+  })
+  const enforcement = new Enforcement(session, filters)
+  const isChecked = operation !== 'delete' && enforcement.concerns(meta)
+  const needsKeys = isChecked || (operation === 'delete' && unitOfWork.identities.has(meta))
+  const internal = needsKeys
+    ? [...meta.primaryKey, ...(isChecked ? meta.table.links.flatMap(link => link.columns) : [])]
+    : []
+  const columns = [...returning, ...internal]
+
+  const reading = new Reading(session, options, filters)
+  const statement = await reading.prepare(printer => {
+    const list = columns.map(column => database.dialect.selected(column, printer.column(source, column)))
+    return printer.statement(write.print(printer) + (list.length > 0 ? ` returning ${list.join(', ')}` : ''))
+  })
+  const run = async (
+    send: (statement: Statement) => Promise<Result>,
+  ): Promise<{ count: number; rows: Row[]; written: Row[] }> => {
+    const result = await send(statement)
+    const rows = database.dialect.readRows(columns, result.rows)
+    const written = rows.map(row => {
+      const cells: Row = []
+      for (const [at, cell] of row.splice(returning.length).entries()) cells[internal[at]!.index] = cell
+      return cells
+    })
+    return { count: result.count, rows, written }
+  }
+
+  const { count, rows, written } = isChecked
+    ? await session.atomically(async transaction => {
+        const outcome = await run(each => transaction.query(each))
+        for (const row of outcome.written) enforcement.noteRow(meta, row)
+        await enforcement.check(transaction)
+        return outcome
+      })
+    : await run(each => reading.send(each, 'write'))
+
+  if (count > 0) unitOfWork.distrust(meta.table)
+  for (const key of operation === 'delete' && needsKeys ? written : []) {
+    const state = unitOfWork.identities.get(meta, rowKey(meta.primaryKey, key))
+    if (state && !session.transaction?.journal.set(state, 'vanished', true)) state.vanished = true
+  }
+  return { count, rows }
 }
 
 export async function execute(

@@ -1,8 +1,17 @@
-import type { Dialect, Ordering } from '../drivers/driver.js'
-import type { EntityKey } from '../entity/data.js'
-import { columnOf, type EntityMetadata } from '../metadata/metadata.js'
+import { named } from '../metadata/cells.js'
+import { encodeText } from '../types/text.js'
+import type { Ordering } from '../drivers/driver.js'
+import type { EntityKey, Leaf } from '../entity/data.js'
+import { propertyOf, unknownProperty } from '../metadata/metadata.js'
+import type { Column, Property, Relation, Scalar } from '../metadata/model.js'
 import { invalidOption } from '../options.js'
+import { jsonType } from '../types/json.js'
 import { isPlainObject } from '../types/value-type.js'
+import { relatedRows, resolveKey } from './conditions.js'
+import type { Target } from './loaded.js'
+import { MAX_CONDITION_DEPTH } from './operators.js'
+import type { Fragment, Printer, Source } from './printer.js'
+import { rawEntries } from './raw.js'
 
 /** The directions for `orderBy`. They may also be written as strings, in either case, or as 1 and -1. */
 export const QueryOrder = {
@@ -21,18 +30,169 @@ export const QueryOrder = {
 } as const
 export type QueryOrder = (typeof QueryOrder)[keyof typeof QueryOrder]
 
-/** Properties and their directions, most significant first. */
-export type QueryOrderMap<T> = { [Key in EntityKey<T>]?: QueryOrder | keyof typeof QueryOrder | 1 | -1 }
+export type Direction = QueryOrder | keyof typeof QueryOrder | 1 | -1
 
-export function printOrdering(meta: EntityMetadata, orderBy: unknown, dialect: Dialect): string {
-  const terms = [orderBy].flat().flatMap(map => {
-    if (!isPlainObject(map))
-      throw invalidOption('find', 'orderBy', 'an object of properties and directions, or a list of them')
-    return Object.entries(map).map(([property, direction]) =>
-      dialect.orderBy(`t.${dialect.quote(columnOf(meta, property).name)}`, readDirection(property, direction)),
-    )
+/** Properties and their directions, most significant first. It may lead into relations, embeddables and JSON. */
+export type QueryOrderMap<T> = {
+  [Key in EntityKey<T>]?:
+    | Direction
+    | (unknown extends T[Key] ? object : NonNullable<T[Key]> extends Leaf ? never : QueryOrderMap<Target<T[Key]>>)
+} & { [fragment: symbol]: Direction }
+
+/** One thing to sort by. */
+export interface Term extends Ordering {
+  readonly sql: string
+  /** What gives its values their type. A fragment has none. */
+  readonly column: Column | undefined
+  readonly nullable: boolean
+  /** The way to its value from the entity. */
+  readonly path: readonly string[]
+}
+
+export function printTerms(printer: Printer, terms: readonly Term[]): string {
+  return terms.length > 0 ? ` order by ${terms.map(term => printer.dialect.orderBy(term.sql, term)).join(', ')}` : ''
+}
+
+export function keyTerms(printer: Printer, source: Source): Term[] {
+  return source.meta.primaryKey.map(column =>
+    columnTerm(printer, source, column, { descending: false }, [column.property]),
+  )
+}
+
+export function readTerms(printer: Printer, source: Source, orderBy: unknown, path: readonly string[] = []): Term[] {
+  if (orderBy === undefined) return []
+  return [orderBy].flat().flatMap(map => {
+    const fragments = isPlainObject(map) ? rawEntries(map) : []
+    const entries = entriesOf(map, path)
+    // An object lists its symbols last, wherever they were written.
+    if (fragments.length > 0 && entries.length > 0)
+      throw invalidOption('find', 'orderBy', 'a list of objects, to mix fragments and properties')
+    return [
+      ...fragments.map(([fragment, direction]) => fragmentTerm(printer, source, fragment, direction)),
+      ...entries.flatMap(([key, value]) => {
+        const [owner, name, inner] = resolveKey(printer, source, key, value)
+        return propertyTerms(printer, owner, propertyOf(owner.meta, name), inner, [...path, name])
+      }),
+    ]
   })
-  return terms.join(', ')
+}
+
+function entriesOf(map: unknown, path: readonly string[]): [string, unknown][] {
+  if (isPlainObject(map) && path.length <= MAX_CONDITION_DEPTH) return Object.entries(map)
+  throw invalidOption(
+    'find',
+    'orderBy',
+    `an object of properties and directions, or a list of them, at most ${MAX_CONDITION_DEPTH} levels deep`,
+  )
+}
+
+function fragmentTerm(printer: Printer, source: Source, fragment: Fragment, direction: unknown): Term {
+  return {
+    ...readDirection('raw()', direction),
+    sql: fragment.print(printer, source.alias),
+    column: undefined,
+    nullable: true,
+    path: [],
+  }
+}
+
+function columnTerm(
+  printer: Printer,
+  source: Source,
+  column: Column,
+  ordering: Ordering,
+  path: readonly string[],
+): Term {
+  return { ...ordering, sql: printer.column(source, column), column, nullable: column.allowsNull, path }
+}
+
+function propertyTerms(
+  printer: Printer,
+  source: Source,
+  property: Exclude<Property, { kind: 'virtual' }>,
+  value: unknown,
+  path: readonly string[],
+): Term[] {
+  const isNested = isPlainObject(value) || Array.isArray(value)
+  if (property.kind === 'scalar' && isNested && property.column.type.storage.kind === 'json')
+    return jsonTerms(printer, source, property, value, path, [])
+  if (property.kind === 'embedded' && isNested) {
+    return entriesOf(value, path).flatMap(([key, inner]) => {
+      const part = property.properties.get(key)
+      if (!part || part.kind === 'virtual') throw unknownProperty(`${source.meta.name}.${property.name}`, key)
+      return propertyTerms(printer, source, part, inner, [...path, key])
+    })
+  }
+  if ((property.kind === 'toOne' || property.kind === 'toMany') && (isNested || property.mappedBy))
+    return relatedTerms(printer, source, property, value, path)
+  const ordering = readDirection(path.join('.'), value)
+  return property.columns.map(column => columnTerm(printer, source, column, ordering, path))
+}
+
+/** Sorts by the value that comes first among the related rows. */
+function relatedTerms(
+  printer: Printer,
+  source: Source,
+  relation: Relation,
+  value: unknown,
+  path: readonly string[],
+): Term[] {
+  const map =
+    typeof value === 'object'
+      ? value
+      : Object.fromEntries(relation.target.primaryKey.map(({ property }) => [property, value]))
+  let terms: Term[] = []
+  const rows = relatedRows(
+    printer,
+    source,
+    relation,
+    related => ((terms = readTerms(printer, related, map, path)), 'true'),
+  )
+  return terms.map(term => ({
+    ...term,
+    sql: `(select ${term.sql} ${rows}${printTerms(printer, terms)} limit 1)`,
+    nullable: true,
+  }))
+}
+
+function jsonTerms(
+  printer: Printer,
+  source: Source,
+  root: Scalar,
+  value: unknown,
+  path: readonly string[],
+  keys: readonly string[],
+): Term[] {
+  const { json } = printer.dialect
+  if (isPlainObject(value))
+    return entriesOf(value, [...path, ...keys]).flatMap(([key, inner]) =>
+      jsonTerms(printer, source, root, inner, path, [...keys, key]),
+    )
+  const { column } = root
+  const document = json.document(column, printer.column(source, column))
+  const sql = json.value(
+    document,
+    blamed(column, () => column.type.jsonKeys?.(keys) ?? keys.map(encodeText)),
+    printer,
+  )
+  const ordering = readDirection([...path, ...keys].join('.'), value)
+  return [
+    {
+      ...ordering,
+      sql,
+      column: { ...column, type: jsonType({ kind: 'json' }) },
+      nullable: true,
+      path: [...path, ...keys],
+    },
+  ]
+}
+
+function blamed<T>(column: Column, read: () => T): T {
+  try {
+    return read()
+  } catch (error) {
+    throw named(column, error)
+  }
 }
 
 function readDirection(property: string, direction: unknown): Ordering {

@@ -1,73 +1,129 @@
 import type { Dialect, RowLock, Statement } from '../drivers/driver.js'
-import type { EntityMetadata } from '../metadata/metadata.js'
-import type { Row } from '../types/value-type.js'
-import { printCondition } from './conditions.js'
-import { printOrdering } from './ordering.js'
-import { Parameters } from './parameters.js'
+import type { Column, EntityMetadata } from '../metadata/model.js'
+import type { Cell, Row } from '../types/value-type.js'
+import { printVisible, relatedRows } from './conditions.js'
+import { printTerms, type Term } from './ordering.js'
+import { Printer, whereClause, type Source } from './printer.js'
 
-export interface Selection {
-  readonly orderBy?: unknown
+/** The parts of a select of entities, apart from the filters. */
+export interface Clauses {
+  readonly conditions: readonly string[]
+  readonly join?: string
+  /** Values to read after the entity's own. */
+  readonly extra?: readonly { readonly sql: string; readonly column: Column }[]
+  readonly terms?: readonly Term[]
   readonly limit?: number
   readonly offset?: number
   readonly lock?: RowLock
 }
 
-export function tableOf(meta: EntityMetadata, dialect: Dialect): string {
-  return `${dialect.quote(meta.tableName)} as t`
+export interface Select extends Statement {
+  /** What each position in a row holds. */
+  readonly columns: readonly Column[]
+  /** The positions that were not asked for. */
+  readonly gaps: readonly number[]
 }
 
-export function whereClause(meta: EntityMetadata, where: unknown, params: Parameters): string {
-  const condition = printCondition(meta, where, params)
-  return condition === 'true' ? '' : ` where ${condition}`
-}
+export const rootOf = (meta: EntityMetadata): Source => ({ meta, alias: 't' })
 
+/** A column that is not selected is read as NULL, so that a row arrives with every cell at its index. */
 export function selectStatement(
-  meta: EntityMetadata,
-  where: unknown,
-  selection: Selection,
-  dialect: Dialect,
-): Statement {
-  const { orderBy, limit, offset, lock } = selection
-  const params = new Parameters(dialect)
-  const ordering = orderBy === undefined ? '' : printOrdering(meta, orderBy, dialect)
-  const clauses = [
-    selectFrom(meta, dialect) + whereClause(meta, where, params),
-    ordering && `order by ${ordering}`,
-    limit !== undefined && `limit ${params.add(limit)}`,
-    offset !== undefined && `offset ${params.add(offset)}`,
-    lock && dialect.lock(lock),
+  printer: Printer,
+  source: Source,
+  selection: ReadonlySet<number>,
+  clauses: Clauses,
+): Select {
+  const { dialect } = printer
+  const { conditions, join = '', extra = [], terms = [], lock } = clauses
+  const { columns } = source.meta.table
+  const list = [
+    ...columns.map(column =>
+      selection.has(column.index) ? dialect.selected(column, printSelected(printer, source, column)) : 'null',
+    ),
+    ...extra.map(({ column, sql }) => dialect.selected(column, sql)),
   ]
-  return { sql: clauses.filter(Boolean).join(' '), params: params.values }
-}
-
-export function countStatement(meta: EntityMetadata, where: unknown, dialect: Dialect): Statement {
-  const params = new Parameters(dialect)
-  return {
-    sql: `select count(*) from ${tableOf(meta, dialect)}${whereClause(meta, where, params)}`,
-    params: params.values,
-  }
-}
-
-const byKeyTexts = new WeakMap<EntityMetadata, string>()
-
-/** The hottest read. Its text is built once for each entity. */
-export function byKeyStatement(meta: EntityMetadata, key: Row, dialect: Dialect): Statement {
-  let sql = byKeyTexts.get(meta)
-  if (sql === undefined) {
-    const params = new Parameters(dialect)
-    const conditions = meta.primaryKey.map(column =>
-      dialect.compare(column, `t.${dialect.quote(column.name)}`, '$eq', key[column.index]!, params),
-    )
-    byKeyTexts.set(meta, (sql = `${selectFrom(meta, dialect)} where ${conditions.join(' and ')}`))
-  }
+  const sql =
+    `select ${list.join(', ')} from ${printer.from(source)}${join}` +
+    whereClause([...conditions, printVisible(printer, source)]) +
+    printTerms(printer, terms) +
+    printPage(printer, clauses) +
+    (lock ? ` ${dialect.lock(lock)}` : '')
   return {
     sql,
-    params: meta.primaryKey.map(({ type, index }) => dialect.parameter(type.storage, key[index]!)),
-    reusable: true,
+    params: printer.values,
+    columns: [...columns, ...extra.map(({ column }) => column)],
+    gaps: columns.filter(({ index }) => !selection.has(index)).map(({ index }) => index),
   }
 }
 
-function selectFrom(meta: EntityMetadata, dialect: Dialect): string {
-  const list = meta.columns.map(column => dialect.selected(column, `t.${dialect.quote(column.name)}`))
-  return `select ${list.join(', ')} from ${tableOf(meta, dialect)}`
+export function printSelected(printer: Printer, source: Source, column: Column): string {
+  if (!column.derived || !column.link) return printer.column(source, column)
+  const { relation, part } = column.link
+  let key = ''
+  const rows = relatedRows(
+    printer,
+    source,
+    relation,
+    related => ((key = printer.column(related, related.meta.primaryKey[part]!)), 'true'),
+  )
+  return `(select ${key} ${rows} limit 1)`
+}
+
+export function printPage(printer: Printer, { limit, offset }: Pick<Clauses, 'limit' | 'offset'>): string {
+  return (
+    (limit === undefined ? '' : ` limit ${printer.add(limit)}`) +
+    (offset === undefined ? '' : ` offset ${printer.add(offset)}`)
+  )
+}
+
+export function countStatement(printer: Printer, source: Source, conditions: readonly string[]): Statement {
+  return printer.statement(
+    `select count(*) from ${printer.from(source)}${whereClause([...conditions, printVisible(printer, source)])}`,
+  )
+}
+
+/** Whether the columns hold one of the keys. */
+export function printKeys(
+  printer: Printer,
+  source: Source,
+  columns: readonly Column[],
+  keys: readonly (readonly Cell[])[],
+): string {
+  const { dialect } = printer
+  const sqls = columns.map(column => printer.column(source, column))
+  if (keys.length !== 1) return dialect.oneOf(columns, sqls, keys, printer)
+  return columns.map((column, at) => dialect.compare(column, sqls[at]!, '$eq', keys[0]![at]!, printer)).join(' and ')
+}
+
+const byKeySelects = new WeakMap<ReadonlySet<number>, Select | undefined>()
+
+/** The hottest read: one row, with no filter in force. Its text is built once, where nothing else can change it. */
+export function byKeyStatement(
+  meta: EntityMetadata,
+  selection: ReadonlySet<number>,
+  key: Row,
+  dialect: Dialect,
+): Select | undefined {
+  if (!byKeySelects.has(selection)) {
+    const printer = new Printer(dialect)
+    const source = rootOf(meta)
+    const select = selectStatement(printer, source, selection, {
+      conditions: [printKeys(printer, source, meta.primaryKey, [key as Cell[]])],
+    })
+    const isFixed =
+      printer.values.length === meta.primaryKey.length &&
+      meta.table.schema !== '*' &&
+      !meta.table.columns.some(({ derived, link }) => derived && link)
+    byKeySelects.set(selection, isFixed ? select : undefined)
+  }
+  const select = byKeySelects.get(selection)
+  if (!select) return undefined
+  const params = meta.primaryKey.map(({ type, index }) => dialect.parameter(type.storage, key[index]!))
+  return { sql: select.sql, params, reusable: true, columns: select.columns, gaps: select.gaps }
+}
+
+export function readSelected(dialect: Dialect, { columns, gaps }: Select, rows: unknown[]): Row[] {
+  const cells = dialect.readRows(columns, rows)
+  for (const index of gaps) for (const row of cells) row[index] = undefined
+  return cells
 }

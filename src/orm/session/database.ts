@@ -1,9 +1,12 @@
 import type { Connection, Dialect, Driver, Result, Statement } from '../drivers/driver.js'
 import { ConnectionException } from '../drivers/exceptions.js'
 import { CommitUnknownError, TransactionStateError } from '../errors.js'
+import type { EventManager } from '../events/events.js'
+import type { ResultCache } from '../query/result-cache.js'
 import type { Metadata } from '../metadata/metadata.js'
 import { ambientSessions } from './ambient.js'
 import type { QueryLog } from './logger.js'
+import type { Session } from './session.js'
 
 /** How long work may wait for a connection that the code around it holds, in case that code is not waiting for it. */
 const SELF_WAIT_MS = 1000
@@ -17,6 +20,9 @@ export class Database {
     readonly driver: Driver,
     readonly metadata: Metadata,
     readonly log: QueryLog,
+    readonly events: EventManager,
+    readonly cache: ResultCache,
+    readonly repositoryClass: unknown,
   ) {
     this.dialect = driver.dialect
   }
@@ -28,27 +34,29 @@ export class Database {
     return this.#callerHoldsPool() ? this.#unlessStuck(connection) : connection
   }
 
-  send(connection: Connection, statement: Statement): Promise<Result> {
-    return this.log.enabled ? this.#sendAndLog(connection, statement) : connection.query(statement)
+  send(connection: Connection, statement: Statement, session: Session): Promise<Result> {
+    return (statement.logging?.enabled ?? this.log.enabled)
+      ? this.#sendAndLog(connection, statement, session)
+      : connection.query(statement)
   }
 
   /** Sends a COMMIT, or a write that commits by itself. */
-  async sendCommitting(connection: Connection, statement: Statement): Promise<Result> {
+  async sendCommitting(connection: Connection, statement: Statement, session: Session): Promise<Result> {
     const couldArrive = !connection.broken
     try {
-      return await this.send(connection, statement)
+      return await this.send(connection, statement, session)
     } catch (error) {
       throw couldArrive && error instanceof ConnectionException ? new CommitUnknownError(error) : error
     }
   }
 
   /** Runs one statement outside any transaction, and holds a connection only for that long. */
-  async runAlone(statement: Statement, effect: 'read' | 'write'): Promise<Result> {
+  async runAlone(statement: Statement, effect: 'read' | 'write', session: Session): Promise<Result> {
     const connection = await this.acquire()
     try {
       const result = await (effect === 'read'
-        ? this.send(connection, statement)
-        : this.sendCommitting(connection, statement))
+        ? this.send(connection, statement, session)
+        : this.sendCommitting(connection, statement, session))
       if (!connection.inTransaction) return result
       throw new TransactionStateError(
         'RAW_TRANSACTION',
@@ -63,13 +71,13 @@ export class Database {
     return (this.#closed ??= this.driver.close())
   }
 
-  async #sendAndLog(connection: Connection, statement: Statement): Promise<Result> {
+  async #sendAndLog(connection: Connection, statement: Statement, session: Session): Promise<Result> {
     const start = performance.now()
     let result: Result | undefined
     try {
       return (result = await connection.query(statement))
     } finally {
-      this.log.record(statement, performance.now() - start, result)
+      this.log.record(statement, performance.now() - start, result, session.unitOfWork.settings.loggerContext)
     }
   }
 

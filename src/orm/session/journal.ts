@@ -2,7 +2,7 @@ import type { Bookkeeping, EntityState } from '../entity/state.js'
 
 /** Remembers what flushes did to entities, so that a rollback can take it back. */
 export class Journal {
-  /** Four items for each change: the object, the key, the value before and the value after. */
+  /** Four items for each change: the object, the key, the value before and the value after. Or a function, and no key. */
   #values: unknown[] = []
   #states: Bookkeeping[] = []
 
@@ -18,6 +18,11 @@ export class Journal {
     }
     this.#values.push(target, key, before, value)
     return true
+  }
+
+  /** For a change that is more than the setting of a property. */
+  onUndo(undo: () => unknown): void {
+    this.#values.push(undo, undefined, undefined, undefined)
   }
 
   /** Call it before changing what is known about an entity. */
@@ -36,8 +41,14 @@ export class Journal {
   undo(): void {
     const values = this.#values
     for (let at = values.length - 4; at >= 0; at -= 4) {
-      const [target, key, before, after] = values.slice(at, at + 4) as [object, PropertyKey, unknown, unknown]
-      if (Object.is(Reflect.get(target, key), after)) Reflect.set(target, key, before)
+      const [target, key, before, after] = values.slice(at, at + 4) as [
+        object,
+        PropertyKey | undefined,
+        unknown,
+        unknown,
+      ]
+      if (key === undefined) (target as () => void)()
+      else if (Object.is(Reflect.get(target, key), after)) Reflect.set(target, key, before)
     }
     for (const kept of this.#states.reverse()) kept.state.restore(kept)
     this.forget()

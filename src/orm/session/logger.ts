@@ -8,14 +8,14 @@ export type LoggerNamespace = 'query' | 'query-params'
 export interface LoggerOptions {
   /** `true` logs everything, bound values included. */
   debug?: boolean | readonly LoggerNamespace[]
-  /** Receives each line. The default is `console.log`. */
-  logger?: (message: string) => void
+  /** Receives each line, and the logger context of its manager and its query. The default prints the line. */
+  logger?: (message: string, context: Record<string, unknown>) => void
 }
 
 export class QueryLog {
   readonly enabled: boolean
   readonly #showsValues: boolean
-  readonly #write: (message: string) => void
+  readonly #write: NonNullable<LoggerOptions['logger']>
 
   constructor({ debug = false, logger = message => console.log(message) }: LoggerOptions) {
     this.enabled = debug === true || (debug !== false && debug.includes('query'))
@@ -24,13 +24,22 @@ export class QueryLog {
   }
 
   /** @param result absent if the statement failed */
-  record({ sql, params }: Statement, milliseconds: number, result: Result | undefined): void {
+  record(
+    { sql, params, logging }: Statement,
+    milliseconds: number,
+    result: Result | undefined,
+    context: Record<string, unknown> | undefined,
+  ): void {
     const values =
       this.#showsValues && params?.length
         ? ` -- ${inspect(params, { breakLength: Infinity, compact: true, maxStringLength: 200 })}`
         : ''
     try {
-      this.#write(`[query] ${sql}${values} [took ${Math.round(milliseconds)} ms${outcome(result)}]`)
+      const label = logging?.label === undefined ? '' : `(${logging.label}) `
+      this.#write(`[query] ${label}${sql}${values} [took ${Math.round(milliseconds)} ms${outcome(result)}]`, {
+        ...context,
+        ...logging?.context,
+      })
     } catch (error) {
       // A broken logger must not make a committed write look like a failed one.
       warn(error)

@@ -1,11 +1,16 @@
 import type { Result, Statement } from '../drivers/driver.js'
 import { ReadOnlyException } from '../drivers/exceptions.js'
 import type { EntityManager } from '../entity-manager.js'
-import { stateOf } from '../entity/state.js'
-import type { EntityMetadata } from '../metadata/metadata.js'
+import { stateOf, type Scheduled } from '../entity/state.js'
+import { ValidationError } from '../errors.js'
+import type { EntityMetadata, Table } from '../metadata/model.js'
+import { Batcher } from '../query/batcher.js'
+import type { FilterSelection } from '../query/filters.js'
 import type { Checkpoint } from '../unit-of-work/checkpoint.js'
-import type { UnitOfWork } from '../unit-of-work/unit-of-work.js'
+import { UnitOfWork } from '../unit-of-work/unit-of-work.js'
+import { runInSession } from './ambient.js'
 import type { Database } from './database.js'
+import type { FlushMode } from './settings.js'
 import { Transaction } from './transaction.js'
 
 /**
@@ -24,9 +29,28 @@ export class Session {
   merged = false
   /** What the running child would restore if it rolled back. */
   checkpoint: Checkpoint | undefined
+  /** The transactions that `begin` has opened and that are still to be ended, the innermost last. */
+  readonly begun: {
+    readonly transaction: Transaction
+    readonly checkpoint: Checkpoint
+    readonly previous: Transaction | undefined
+  }[] = []
+  /** A `commit` has failed and rolled back, which the next `rollback` must not do again one level up. */
+  hasFailedCommit = false
+  /** The unit of work whose manager forwards to this session while it runs, as under `requires_new`. */
+  standsIn: UnitOfWork | undefined
+  /** It serves a hook or a lookup of its parent's flush. */
+  isInFlush: boolean
+  /** Its flush runs no hooks, and saves no stored entity that it comes across. */
+  isBare = false
+  /** The filters of the call that its running flush is for. */
+  filterSelection: FilterSelection | undefined
+  /** Lets a lifecycle look through its state again, once hooks have run. */
+  afterHooks: (() => Promise<void>) | undefined
 
   #transaction: Transaction | undefined
   #busy: Promise<void> | undefined
+  #batcher: Batcher | undefined
 
   constructor(
     readonly database: Database,
@@ -37,6 +61,9 @@ export class Session {
     this.depth = parent ? parent.depth + 1 : 0
     this.readOnly = parent?.readOnly ?? false
     this.missingRows = parent?.missingRows ?? 'error'
+    this.isInFlush = parent?.isInFlush ?? false
+    this.standsIn = parent?.standsIn
+
     this.em = makeManager(this)
   }
 
@@ -45,18 +72,34 @@ export class Session {
     return this.#transaction?.open && this.#transaction.root.open ? this.#transaction : this.parent?.transaction
   }
 
-  /** Sends this session's statements to `transaction` until it ends. */
-  enter(transaction: Transaction): void {
+  /** Sends this session's statements to `transaction` until it ends. It returns the one that they went to. */
+  enter(transaction: Transaction | undefined): Transaction | undefined {
+    const previous = this.#transaction
     this.#transaction = transaction
+    return previous
+  }
+
+  get batcher(): Batcher {
+    return (this.#batcher ??= new Batcher())
   }
 
   get isOpen(): boolean {
-    return !this.refusal && (this.parent?.isOpen ?? true)
+    return !this.refusal && (this.isInFlush || (this.parent?.isOpen ?? true))
   }
 
+  /** A flush may be the last thing that its session does, and its hooks can still write. */
   checkOpen(): void {
     if (this.refusal) throw this.refusal()
-    this.parent?.checkOpen()
+    if (!this.isInFlush) this.parent?.checkOpen()
+  }
+
+  checkMayFlush(): void {
+    this.checkOpen()
+    if (!this.isInFlush) return
+    throw new ValidationError(
+      'FLUSH_IN_HOOK',
+      'A hook cannot flush or open a transaction. What it changes is saved by the flush that runs it.',
+    )
   }
 
   checkWritable(): void {
@@ -64,17 +107,30 @@ export class Session {
     throw new ReadOnlyException({ code: '25006', message: 'Cannot write: this work was started with "readOnly".' })
   }
 
-  schedule(entity: object, meta: EntityMetadata, action: 'persist' | 'remove'): void {
+  /** Whether a query on these tables is to flush first. Once writes are over, there is nothing left to flush. */
+  wantsFlush(tables: Iterable<Table>, mode: FlushMode = this.unitOfWork.settings.flushMode): boolean {
+    const { waiting, tracked } = this.unitOfWork
+    if (mode === 'commit' || this.isInFlush || (mode === 'auto' ? waiting : tracked).size === 0 || !this.isOpen)
+      return false
+    return mode === 'always' || [...tables].some(table => waiting.has(table))
+  }
+
+  schedule(entity: object, meta: EntityMetadata, action: Scheduled): void {
     const state = stateOf(entity)
     this.unitOfWork.schedule(state, meta, action)
     // This call came from beside the running child, not from within it, so the child's rollback must not undo it.
     this.checkpoint?.keep(state, meta)
   }
 
-  read(statement: Statement): Promise<Result> {
+  get readsInTransaction(): boolean {
     const { transaction } = this
-    const joins = transaction && (transaction.started || transaction.mode.isolationLevel)
-    return joins ? transaction.query(statement) : this.database.runAlone(statement, 'read')
+    return transaction !== undefined && (transaction.started || transaction.mode.isolationLevel !== undefined)
+  }
+
+  read(statement: Statement): Promise<Result> {
+    return this.readsInTransaction
+      ? this.transaction!.query(statement)
+      : this.database.runAlone(statement, 'read', this)
   }
 
   /** Runs a statement that may write or lock. It waits for a running child, whose rollback would take it along. */
@@ -83,9 +139,59 @@ export class Session {
     while (this.#busy) await this.#busy
     this.checkOpen()
     if (this.transaction) return this.transaction.query(statement)
-    if (!this.readOnly) return this.database.runAlone(statement, 'write')
-    const guard = new Transaction(this.database, { readOnly: true })
+    if (!this.readOnly) return this.database.runAlone(statement, 'write', this)
+    const guard = new Transaction(this, { readOnly: true })
     return guard.query(statement).finally(() => guard.rollback())
+  }
+
+  /** Runs statements that stand or fall together: in the session's transaction, or else in one of their own. */
+  atomically<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
+    return this.exclusively(async () => {
+      this.checkOpen()
+      const own = this.transaction ? undefined : new Transaction(this, {})
+      const transaction = own ?? this.transaction!
+      try {
+        const result = await work(transaction)
+        await own?.commit()
+        return result
+      } catch (error) {
+        transaction.doom(error)
+        await own?.rollback()
+        throw error
+      }
+    })
+  }
+
+  /** A flush has the session to itself, so what it reads, and what its hooks do, goes through a child. */
+  childInFlush(transaction: Transaction): Session {
+    const child = new Session(this.database, this.unitOfWork, this.makeManager, this)
+    child.isInFlush = true
+    child.enter(transaction)
+    return child
+  }
+
+  async withinFlush(transaction: Transaction, work: (inner: Session) => Promise<void>): Promise<void> {
+    const child = this.childInFlush(transaction)
+    try {
+      await runInSession(child, () => work(child))
+      while (child.busy) await child.busy
+    } finally {
+      child.merged = true
+    }
+  }
+
+  /** A child with the same settings and no entities. */
+  withOwnUnitOfWork(transaction: Transaction | undefined, isBare = false): Session {
+    const child = new Session(
+      this.database,
+      new UnitOfWork(this.database, this.unitOfWork.settings),
+      this.makeManager,
+      this,
+    )
+    child.unitOfWork.em = child.em
+    child.isBare = isBare
+    child.enter(transaction)
+    return child
   }
 
   /** Resolves when the running flush or child has finished. */

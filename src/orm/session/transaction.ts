@@ -1,8 +1,12 @@
 import type { Connection, Result, Runner, Statement, TransactionMode } from '../drivers/driver.js'
 import { DriverException } from '../drivers/exceptions.js'
-import { messageOf, TransactionStateError } from '../errors.js'
+import { messageOf, TransactionStateError, warn } from '../errors.js'
+import { flushView } from '../events/change-view.js'
+import type { TRANSACTION_EVENTS } from '../events/events.js'
+import { ambientSessions } from './ambient.js'
 import type { Database } from './database.js'
 import { Journal } from './journal.js'
+import type { Session } from './session.js'
 
 /** PostgreSQL's answer to every statement that follows a failed one. */
 const ALREADY_FAILED = '25P02'
@@ -18,7 +22,10 @@ export class Transaction implements Runner {
   /** Set for a flush of one statement, which needs no BEGIN and COMMIT. */
   autocommit = false
   started = false
+  /** It does no work on entities, so subscribers do not hear of it. */
+  isSilent = false
 
+  readonly #session: Session
   readonly #database: Database
   readonly #parent: Transaction | undefined
   readonly #savepoint: string
@@ -29,13 +36,19 @@ export class Transaction implements Runner {
   #queue: Promise<unknown> = Promise.resolve()
   #lastFailure: unknown
   #savepoints = 0
+  #hasBegun = false
+  #isRollingBack = false
+  #opening: Promise<void> | undefined
+  /** The session of the transaction event that is being emitted. */
+  #listener: Session | undefined
 
   constructor(
-    database: Database,
+    session: Session,
     readonly mode: TransactionMode,
     parent?: Transaction,
   ) {
-    this.#database = database
+    this.#session = session
+    this.#database = session.database
     this.#parent = parent
     this.root = parent?.root ?? this
     this.#savepoint = parent ? `settle_${++this.root.#savepoints}` : ''
@@ -48,7 +61,7 @@ export class Transaction implements Runner {
   /** Begins now, or sets the savepoint. */
   async start(): Promise<void> {
     if (this.#parent) await this.#parent.query({ sql: `savepoint ${this.#savepoint}` })
-    else await this.#inTurn(() => this.#connect())
+    else await (this.#announceStart() ?? this.#inTurn(() => this.#connect()))
     this.started = true
   }
 
@@ -58,9 +71,42 @@ export class Transaction implements Runner {
 
   async query(statement: Statement): Promise<Result> {
     this.checkOpen()
-    if (this.autocommit) return this.#database.runAlone(statement, 'write')
+    if (this.autocommit) return this.#database.runAlone(statement, 'write', this.#session)
     this.started = true
+    const opening = this.root.#announceStart()
+    if (opening) await opening.then(() => this.checkOpen())
+
     return this.root.#inTurn(() => this.root.#send(statement))
+  }
+
+  /** Call it after a commit. It returns nothing if there is no one to tell. */
+  announceCommit(): Promise<void> | undefined {
+    return this.#hasBegun ? this.#emit('afterTransactionCommit') : undefined
+  }
+
+  #emit(event: (typeof TRANSACTION_EVENTS)[number]): Promise<void> | undefined {
+    const { events } = this.#database
+    if (this.isSilent || !events.hears(event)) return undefined
+    return this.#session.withinFlush(this, inner => {
+      this.#listener = inner
+      return events.emit(event, { em: inner.em, uow: flushView(inner, []) })
+    })
+  }
+
+  /** Other statements wait for the listeners, which may well set up the transaction for them. */
+  #announceStart(): Promise<void> | undefined {
+    const { events } = this.#database
+    if (!events.hears('beforeTransactionStart') && !events.hears('afterTransactionStart')) return undefined
+    if (this.#listener && ambientSessions().includes(this.#listener)) return undefined
+    const open = async (): Promise<void> => {
+      await this.#emit('beforeTransactionStart')
+      await this.#inTurn(async () => this.#connection ?? this.#connect())
+      await this.#emit('afterTransactionStart')
+    }
+    return (this.#opening ??= open().catch((error: unknown) => {
+      this.doom(error)
+      throw error
+    }))
   }
 
   /** Rules out a commit, because what was written so far is not a whole piece of work. */
@@ -88,6 +134,9 @@ export class Transaction implements Runner {
     if (!this.outcome.pending) return
     this.open = false
     const parent = this.#parent
+    const isAnnounced = this.#hasBegun && !this.#isRollingBack
+    this.#isRollingBack = true
+    if (isAnnounced) await this.#emit('beforeTransactionRollback')?.catch(warn)
     if (parent && this.started) {
       const sql = `rollback to savepoint ${this.#savepoint}; release savepoint ${this.#savepoint}`
       await parent.query({ sql }).catch((error: unknown) => parent.doom(error))
@@ -96,6 +145,7 @@ export class Transaction implements Runner {
     }
     this.journal.undo()
     this.#end()
+    if (isAnnounced) await this.#emit('afterTransactionRollback')?.catch(warn)
   }
 
   #end(): void {
@@ -115,7 +165,8 @@ export class Transaction implements Runner {
   async #connect(): Promise<Connection> {
     const connection = await this.#database.acquire()
     try {
-      await this.#database.send(connection, { sql: this.#database.dialect.begin(this.mode) })
+      await this.#database.send(connection, { sql: this.#database.dialect.begin(this.mode) }, this.#session)
+      this.#hasBegun = true
     } catch (error) {
       connection.release()
       throw error
@@ -128,7 +179,7 @@ export class Transaction implements Runner {
     if (this.#connection?.inTransaction === false) throw endedBySql()
     try {
       const connection = this.#connection ?? (await this.#connect())
-      const result = await this.#database.send(connection, statement)
+      const result = await this.#database.send(connection, statement, this.#session)
       if (!connection.inTransaction) throw endedBySql()
       return result
     } catch (error) {
@@ -151,7 +202,7 @@ export class Transaction implements Runner {
 
   async #commitConnection(): Promise<void> {
     this.#checkDoom()
-    const { command } = await this.#database.sendCommitting(this.#connection!, { sql: 'commit' })
+    const { command } = await this.#database.sendCommitting(this.#connection!, { sql: 'commit' }, this.#session)
     // After a failed statement, PostgreSQL answers COMMIT with ROLLBACK and no error.
     if (command === 'ROLLBACK') throw failedEarlier(this.#lastFailure)
   }
@@ -159,7 +210,7 @@ export class Transaction implements Runner {
   async #rollBackConnection(): Promise<void> {
     const connection = this.#connection
     if (!connection?.inTransaction || connection.broken) return
-    await this.#database.send(connection, { sql: 'rollback' }).catch(() => {})
+    await this.#database.send(connection, { sql: 'rollback' }, this.#session).catch(() => {})
   }
 }
 

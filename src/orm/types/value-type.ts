@@ -3,7 +3,12 @@
  * An instant is milliseconds since 1970 (with a fraction for microseconds), JSON is its text, bytes are hex,
  * and big integers and decimals are their digits.
  */
-export type Cell = string | number | boolean | null | readonly Cell[]
+export type Cell = string | number | boolean | null | readonly Cell[] | Deferred
+
+/** Stands in a change for a cell that only the database can give: SQL, or the key of a row that is yet to be written. */
+export abstract class Deferred {
+  declare private readonly deferred: never
+}
 
 /** The cells of one row, by column index. `undefined` means not known, or not to be written. */
 export type Row = (Cell | undefined)[]
@@ -54,6 +59,8 @@ export interface ValueType {
   /** Turns the JSON spelling of a value into the value, and returns anything else unchanged. */
   fromJson?(input: unknown): unknown
   toJson?(value: unknown): unknown
+  /** For JSON whose keys are not the names of its properties: the keys of a path. */
+  jsonKeys?(path: readonly string[]): string[]
   /** Whether `decode` may throw, so that a write which reads this column back must stay undoable. */
   readonly decodeMayFail?: boolean
 }
@@ -83,15 +90,18 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
 
 export function sameCell(a: Cell | undefined, b: Cell | undefined): boolean {
   if (a === b || Object.is(a, b)) return true
-  if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return false
+  if (!isList(a) || !isList(b)) return false
   return a.length === b.length && a.every((item, index) => sameCell(item, b[index]))
 }
+
+export const isList = Array.isArray as (cell: unknown) => cell is readonly Cell[]
 
 export function decodeCell(type: ValueType, cell: Cell): unknown {
   return cell === null || !type.decode ? cell : type.decode(cell)
 }
 
 export function matchesCell(type: ValueType, value: unknown, cell: Cell): boolean {
+  if (cell instanceof Deferred) return false
   // JSON's own null is a cell that decodes to null.
   if (value === null || value === undefined) return decodeCell(type, cell) === null
   if (cell === null) return false

@@ -1,9 +1,12 @@
+import { setFromRow, valueAt, type Setter } from '../entity/column-values.js'
 import { WRITE_MARKERS } from '../entity/markers.js'
 import type { EntityState } from '../entity/state.js'
-import { rowKey, valueOfCell } from '../metadata/cells.js'
+import { ORIGINAL, setQuietly } from '../entity/two-way.js'
+import { rowKey } from '../metadata/cells.js'
+import type { Column } from '../metadata/model.js'
 import type { Journal } from '../session/journal.js'
 import type { Transaction } from '../session/transaction.js'
-import { matchesCell, type Row } from '../types/value-type.js'
+import { Deferred, matchesCell, type Row } from '../types/value-type.js'
 import type { ChangeSet, Member } from './change-set.js'
 import type { UnitOfWork } from './unit-of-work.js'
 
@@ -11,16 +14,14 @@ import type { UnitOfWork } from './unit-of-work.js'
  * Brings entities in line with what was written for them. The transaction's journal has their states as they were,
  * and gets every value that is set, so nothing counts as saved unless the transaction commits.
  */
-export function applyChange(
-  unitOfWork: UnitOfWork,
-  transaction: Transaction,
-  change: ChangeSet,
-  returned: Row | undefined,
-): void {
-  const { journal } = transaction
-  const { meta, operation } = change
+export function applyChange(unitOfWork: UnitOfWork, { journal }: Transaction, change: ChangeSet): void {
+  const { meta, operation, returned } = change
   if (operation === 'delete' || operation === 'drop') {
-    const known = operation === 'delete' && unitOfWork.identities.get(meta, rowKey(meta.primaryKey, change.cells))
+    // A row that a filter kept from being deleted is still there for whoever has read it.
+    const known =
+      operation === 'delete' &&
+      (returned ?? !change.guard) &&
+      unitOfWork.identities.get(meta, rowKey(meta.primaryKey, change.cells))
     if (known) {
       journal.keep(known)
       known.gone = true
@@ -32,18 +33,24 @@ export function applyChange(
     return
   }
 
+  const hasDerived = meta.columns.some(column => column.derived)
   for (const member of change.members) {
     const { state } = member
-    state.snapshot = receive(member, change, returned, journal)
-    state.gone = false
-    state.ancestry = undefined
+    const snapshot = (state.snapshot = receive(unitOfWork, member, change, journal))
+    state.gone = state.vanished = false
+    state.ancestry = state.replaces = state.patched = state.seenThrough = undefined
+    state.verified = returned !== undefined
     state.owner = unitOfWork
-    const isWhole = operation === 'insert' || !state.snapshot.includes(undefined)
-    if (isWhole) {
+    if (
+      operation === 'insert' ||
+      meta.columns.every(({ index, lazy, derived }) => lazy || derived || snapshot[index] !== undefined)
+    ) {
       state.initialized = true
       state.defaults = undefined
     }
+    state.partial ||= hasDerived
     if (!returned) state.stale = true
+    if (ORIGINAL in state.entity) Reflect.defineProperty(state.entity, ORIGINAL, { enumerable: false })
     settle(state, journal)
   }
 
@@ -54,28 +61,52 @@ export function applyChange(
 }
 
 /** Gives the entity the values that it did not supply itself, and returns its new snapshot. */
-function receive(member: Member, change: ChangeSet, returned: Row | undefined, journal: Journal): Row {
+function receive(unitOfWork: UnitOfWork, member: Member, change: ChangeSet, journal: Journal): Row {
   const { state, values, given, fallback, baseline } = member
   const { entity } = state
-  const snapshot: Row = []
+  const { returned, cells } = change
+  const snapshot: Row = new Array<undefined>(cells.length)
+  let incoming: Column[] | undefined
+  const seen = ({ index, property }: Column): Row[number] =>
+    // Where the object has no value, or only a default, it has not seen what is stored.
+    values[index] === undefined || (!state.snapshot && state.defaults?.has(property)) ? undefined : baseline?.[index]
+
   for (const column of change.meta.columns) {
     const { index, property } = column
-    const cell = returned?.[index] !== undefined ? returned[index] : change.cells[index]
-    const value = values[index]
-    // Where the object has no value, or only a default, it has not seen what is stored.
-    const seen =
-      value === undefined || (!state.snapshot && state.defaults?.has(property)) ? undefined : baseline?.[index]
-    snapshot.push(cell === undefined ? seen : cell)
-    if (cell === undefined) continue
+    const cell = returned?.[index] !== undefined ? returned[index] : cells[index]
+    if (cell === undefined || cell instanceof Deferred) {
+      snapshot[index] = cell === undefined ? seen(column) : undefined
+      continue
+    }
+    snapshot[index] = cell
     if (state.defaults?.has(property) && change.operation === 'update' && !change.readBack)
       forgetDefault(state, property)
-    const isOwn = cell === given[index] || cell === fallback?.[index]
+    const value = values[index]
+    const isOwn =
+      cell === given[index] ||
+      cell === fallback?.[index] ||
+      (column.link && cell === cells[index] && given[index] !== undefined)
     if (value !== undefined && (isOwn || matchesCell(column.type, value, cell))) continue
     // A value that was set while the flush was under way stays, as an edit for the next one.
-    if (!Object.is(entity[property], value) && !column.primary && !column.version) continue
-    if (!journal.set(entity, property, valueOfCell(column, cell))) snapshot[index] = seen
+    if (Object.is(valueAt(entity, column), value) || column.primary || column.version) (incoming ??= []).push(column)
+  }
+  for (const column of incoming ?? []) {
+    if (!setFromRow(entity, column, snapshot, unitOfWork, journaled(journal, column)))
+      snapshot[column.index] = seen(column)
   }
   return snapshot
+}
+
+export function journaled(journal: Journal, { link }: Column): Setter {
+  if (!link) return (holder, key, value) => journal.set(holder, key, value)
+  return (entity, key, value) => {
+    if (!Object.isExtensible(entity)) return false
+    const before = entity[key]
+    setQuietly(entity, link.relation, value)
+    const after = entity[key]
+    journal.onUndo(() => entity[key] === after && setQuietly(entity, link.relation, before))
+    return true
+  }
 }
 
 function forgetDefault(state: EntityState, property: string): void {
@@ -87,21 +118,16 @@ function forgetDefault(state: EntityState, property: string): void {
 /** Clears what asked for the write. */
 function settle(state: EntityState, journal: Journal): void {
   state.scheduled = undefined
-  const { $forDelete, $forUpdate, $forUpsert } = state.entity
-  if (!$forDelete && !$forUpdate && !$forUpsert) return
+  const { $forHardDelete, $forDelete, $forRestore, $forUpdate, $forUpsert } = state.entity
+  if (!$forHardDelete && !$forDelete && !$forRestore && !$forUpdate && !$forUpsert) return
   for (const marker of WRITE_MARKERS) {
     if (state.entity[marker] === true && !journal.set(state.entity, marker, undefined)) state.markersSpent = true
   }
 }
 
 /** Remembers that this transaction raised a row's version, for the sake of copies that were made before. */
-export function noteVersion(
-  unitOfWork: UnitOfWork,
-  transaction: Transaction,
-  change: ChangeSet,
-  returned: Row | undefined,
-): void {
-  const { meta, version } = change
+export function noteVersion(unitOfWork: UnitOfWork, transaction: Transaction, change: ChangeSet): void {
+  const { meta, version, returned } = change
   const raised = meta.version && returned?.[meta.version.index]
   const key = rowKey(meta.primaryKey, change.cells)
   if (raised === undefined || version === undefined || key === undefined) return

@@ -1,4 +1,4 @@
-import type { Column, EntityMetadata } from '../metadata/metadata.js'
+import type { Column, EntityMetadata } from '../metadata/model.js'
 import type { Cell, Row } from '../types/value-type.js'
 
 // The flush plan is a list of batches: plain data that says what to write, and nothing of how.
@@ -13,8 +13,16 @@ export interface BatchRow {
 /** A timestamp that came from a Date is compared without the microseconds that the stored one may have. */
 export type VersionCheck = 'exact' | 'millisecond'
 
+/** Limits a write to rows of its class that the filters show: without the soft-deleted ones, or with them. */
+export type Guard = 'alive' | 'any'
+
 interface Rows<R> {
   readonly meta: EntityMetadata
+  readonly guard?: Guard
+  /** Where `key` is that of a partial index: its condition, as SQL. */
+  readonly keyWhere?: string
+  /** The condition under which an upsert overwrites an existing row. */
+  readonly overwriteIf?: unknown
   /** The columns that identify a row. */
   readonly key: readonly Column[]
   readonly rows: readonly R[]
@@ -24,12 +32,14 @@ interface Rows<R> {
 export interface InsertBatch<R = BatchRow> extends Rows<R> {
   readonly operation: 'insert'
   readonly columns: readonly Column[]
+  /** A row that is there already is as good as inserted. */
+  readonly keepsExisting: boolean
 }
 
-/** It also raises the version, if the entity has one. */
 export interface UpdateBatch<R = BatchRow> extends Rows<R> {
   readonly operation: 'update'
   readonly columns: readonly Column[]
+  readonly raisesVersion: boolean
   readonly versionCheck: VersionCheck | undefined
 }
 

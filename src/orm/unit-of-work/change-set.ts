@@ -1,9 +1,10 @@
 import type { EntityState } from '../entity/state.js'
 import { ConflictingWritesError, OptimisticLockError } from '../errors.js'
 import { describeKey } from '../metadata/cells.js'
-import type { Column, EntityMetadata } from '../metadata/metadata.js'
+import type { Column, EntityMetadata } from '../metadata/model.js'
 import { sameCell, type Cell, type Row } from '../types/value-type.js'
-import type { VersionCheck } from './batch.js'
+import type { Guard, VersionCheck } from './batch.js'
+import type { ConflictRule } from './conflict-rule.js'
 
 /** One entity object's part in a change. */
 export interface Member {
@@ -12,6 +13,10 @@ export interface Member {
   readonly values: unknown[]
   /** The stored row that it was compared with. */
   readonly baseline: Row | undefined
+  /** Whether that is not what this unit of work now knows the row to be. */
+  readonly outdated: boolean
+  /** Whether this unit of work has reached the row, so that it need not be checked against filters. */
+  readonly trusted: boolean
   /** Its key, and the values that the caller gave or changed. */
   readonly given: Row
   /** Values to write only if nothing else sets the column: defaults, and what `$forUpdate` repeats from the row. */
@@ -20,31 +25,45 @@ export interface Member {
 
 /** What a flush does to one row. */
 export class ChangeSet {
-  /** What is sent to the database. */
-  readonly cells: Row
-  readonly members: Member[]
   version: Cell | undefined
   versionCheck: VersionCheck | undefined
   /** Whether the entities get the whole stored row, as after an upsert. */
   readBack: boolean
+  /** An update that deletes softly. */
+  soft = false
+  guard: Guard | undefined
   /** For an upsert: the columns that an existing row gets from `cells`. */
   overwrite: readonly Column[] | undefined
   /** For an upsert: what only an existing row gets. */
   onUpdate: (readonly [Column, Cell])[] | undefined
   /** For an upsert that can only update: the required column that it has no value for. */
   lacks: Column | undefined
+  /** For an update that only exists to break a cycle: the change that it is a step of. */
+  stepOf: ChangeSet | undefined
+  /** What the database returned for it. */
+  returned: Row | undefined
 
   constructor(
     /** `drop` is for a new entity that is deleted before it has a row. */
     public operation: 'insert' | 'update' | 'upsert' | 'delete' | 'drop',
-    readonly meta: EntityMetadata,
+    public meta: EntityMetadata,
     /** The columns that identify the row. */
     public key: readonly Column[],
-    member: Member,
+    /** What is sent to the database. */
+    readonly cells: Row,
+    /** A pair in a pivot, and a step, have none. */
+    readonly members: Member[] = [],
   ) {
-    this.cells = member.given.slice()
-    this.members = [member]
     this.readBack = operation === 'upsert'
+  }
+
+  /** The stored row, as far as it was read. */
+  get baseline(): Row | undefined {
+    return this.members[0]?.baseline
+  }
+
+  get rule(): ConflictRule | undefined {
+    return this.members[0]?.state.conflictRule
   }
 
   /** `User with id 7`, for messages. */
@@ -54,6 +73,16 @@ export class ChangeSet {
 
   /** Takes in what another object wants for the same row. */
   merge(other: ChangeSet): void {
+    if (
+      other.meta !== this.meta &&
+      !other.meta.subclasses.includes(this.meta) &&
+      !this.meta.subclasses.includes(other.meta)
+    ) {
+      throw new ConflictingWritesError(
+        `Cannot save ${this.subject}: another object for this row is a ${other.meta.name}.`,
+      )
+    }
+    if (this.meta.subclasses.includes(other.meta)) this.meta = other.meta
     for (const column of this.meta.columns) {
       const cell = other.cells[column.index]
       if (cell === undefined) continue

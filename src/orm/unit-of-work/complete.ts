@@ -1,8 +1,12 @@
+import { Fragment } from '../query/printer.js'
+import { holderOf } from '../entity/column-values.js'
+
+import { relatedEntity } from '../entity/related.js'
 import type { EntityManager } from '../entity-manager.js'
 import { defaultFor } from '../entity/defaults.js'
 import { ValidationError } from '../errors.js'
 import { cellToStore, rowKey } from '../metadata/cells.js'
-import type { Column } from '../metadata/metadata.js'
+import type { Column } from '../metadata/model.js'
 import type { Journal } from '../session/journal.js'
 import { sameCell, type Cell } from '../types/value-type.js'
 import type { ChangeSet, Member } from './change-set.js'
@@ -39,7 +43,7 @@ class Completion {
   }
 
   update(change: ChangeSet): void {
-    for (const column of change.meta.columns) {
+    for (const column of change.meta.stored) {
       const { index } = column
       if (change.cells[index] !== undefined) continue
       change.cells[index] = column.onUpdate ? this.#onUpdate(change, column) : undefined
@@ -48,9 +52,18 @@ class Completion {
   }
 
   upsert(change: ChangeSet): void {
-    const { meta, cells, key } = change
-    const isFree = (column: Column): boolean => !column.primary && !column.version && !key.includes(column)
-    const overwrite = meta.columns.filter(
+    const { meta, cells, key, rule } = change
+    const isFree = (column: Column): boolean =>
+      !column.primary &&
+      !column.version &&
+      !key.includes(column) &&
+      column !== meta.table.discriminator &&
+      (rule?.overwrites(column) ?? true)
+    // An upsert means that the row is to exist, so it brings back one that was soft-deleted.
+    if (meta.softDelete && cells[meta.softDelete.column.index] === undefined) {
+      cells[meta.softDelete.column.index] = repeatedCell(change, meta.softDelete.column) ?? meta.softDelete.alive
+    }
+    const overwrite = meta.stored.filter(
       column =>
         isFree(column) &&
         (cells[column.index] !== undefined || (!column.onUpdate && repeatedCell(change, column) !== undefined)),
@@ -58,7 +71,7 @@ class Completion {
     change.overwrite = overwrite
     change.lacks = this.#fillNewRow(change)
     change.onUpdate = []
-    for (const column of overwrite.length > 0 ? meta.columns : []) {
+    for (const column of overwrite.length > 0 ? meta.stored : []) {
       const cell =
         column.onUpdate && isFree(column) && !overwrite.includes(column) ? this.#onUpdate(change, column) : undefined
       if (cell !== undefined) change.onUpdate.push([column, cell])
@@ -68,30 +81,46 @@ class Completion {
 
     // The database checks for required values before it looks for a conflict, and no row could be inserted anyway.
     change.operation = 'update'
-    for (const column of meta.columns)
+    for (const column of meta.stored)
       if (!key.includes(column) && !overwrite.includes(column)) cells[column.index] = undefined
     for (const [column, cell] of change.onUpdate) cells[column.index] = cell
   }
 
   /** @returns the first required column that is still without a value */
   #fillNewRow(change: ChangeSet): Column | undefined {
-    const { cells, members } = change
+    const { cells, members, meta } = change
+    const { discriminator } = meta.table
+    if (meta.abstract)
+      throw new ValidationError(
+        'INVALID_VALUE',
+        `Cannot insert ${meta.name}: it is abstract. Make one of its subclasses.`,
+      )
+    if (discriminator) cells[discriminator.index] = meta.discriminatorValue
     let lacking: Column | undefined
-    for (const column of change.meta.columns) {
-      const { index } = column
+    for (const column of meta.stored) {
+      const { index, leaf } = column
       for (const member of members) if (cells[index] === undefined) cells[index] = member.fallback?.[index]
-      if (cells[index] === undefined) cells[index] = this.#default(members[0]!, column)
-      if (cells[index] === undefined && !column.nullable && !column.generated) lacking ??= column
+      if (cells[index] !== undefined) continue
+      // A default inside an embeddable that may be absent must not bring it into being.
+      const isAbsent = leaf?.holders.some(
+        (holder, at) => holder.nullable && !holderOf(members[0]?.state.entity ?? {}, leaf.holders.slice(0, at + 1)),
+      )
+      cells[index] = isAbsent ? null : this.#default(members[0], column)
+      if (cells[index] === undefined && column === meta.softDelete?.column) cells[index] = meta.softDelete.alive
+      if (cells[index] === undefined && (!column.nullable || leaf?.required) && !column.generated) lacking ??= column
     }
     return lacking
   }
 
-  /** The entity gets the value at once, so that the next `onCreate` can build on it. */
-  #default(member: Member, column: Column): Cell | undefined {
-    const value = defaultFor(member.state, column, this.em)
-    if (value === undefined) return undefined
-    const cell = cellToStore(column, value)
-    if (this.journal.set(member.state.entity, column.property, value)) {
+  /** The entity gets the value at once, so that the next `onCreate` can build on it. A pair has no entity. */
+  #default(member: Member | undefined, column: Column): Cell | undefined {
+    const given = member ? defaultFor(member.state, column, this.em) : column.onCreate?.({}, this.em)
+    if (given === undefined) return undefined
+    const cell = cellToStore(column, given)
+    if (!member || column.leaf) return cell
+    const value =
+      column.link && given !== null ? relatedEntity(column.link.relation, given, this.em.ownSession.unitOfWork) : given
+    if (!column.link?.relation.ref && this.journal.set(member.state.entity, column.property, value)) {
       member.values[column.index] = value
       ;(member.fallback ??= [])[column.index] = cell
     }
@@ -124,13 +153,17 @@ function checkReceives(change: ChangeSet, { state: { entity }, given, fallback }
   const receives = (column: Column): boolean => {
     const cell = change.cells[column.index]
     if (column.version && change.operation !== 'insert') return true
-    if (given[column.index] !== undefined) return false
+    if (given[column.index] !== undefined) return given[column.index] instanceof Fragment
     if (change.readBack) return true
-    if (change.operation === 'update') return column.onUpdate !== undefined
+    if (change.operation === 'update')
+      return column.onUpdate !== undefined || (cell !== undefined && column === change.meta.softDelete?.column)
     return cell === undefined ? column.generated : !sameCell(cell, fallback?.[column.index])
   }
   const column = change.meta.columns.find(
-    candidate => receives(candidate) && !Object.getOwnPropertyDescriptor(entity, candidate.property)?.writable,
+    candidate =>
+      !candidate.derived &&
+      receives(candidate) &&
+      !Object.getOwnPropertyDescriptor(entity, candidate.property)?.writable,
   )
   if (!column) return
   throw new ValidationError(

@@ -1,17 +1,19 @@
+import { checkLeaf } from '../entity/column-values.js'
 import { holdsDefault } from '../entity/defaults.js'
 import type { Intent } from '../entity/markers.js'
 import type { EntityState } from '../entity/state.js'
 import { ValidationError } from '../errors.js'
 import { cellToStore, describeKey, rowKey } from '../metadata/cells.js'
-import type { Column, EntityMetadata } from '../metadata/metadata.js'
-import { matchesCell, sameCell, type Row } from '../types/value-type.js'
+import type { Column, EntityMetadata } from '../metadata/model.js'
+import { matchesCell, sameCell, type Cell, type Row } from '../types/value-type.js'
+import { FutureKey } from '../entity/key-of.js'
 import { ChangeSet, type Member } from './change-set.js'
 
 // These functions look at one entity object at a time. collect.ts brings the objects of one row together.
 
 /** The cells of an entity's primary key, as far as it has them. */
-export function primaryKeyOf(state: EntityState, meta: EntityMetadata, values: readonly unknown[]): Row {
-  const key: Row = new Array<undefined>(meta.columns.length)
+export function primaryKeyOf(state: EntityState, meta: EntityMetadata, values: readonly unknown[], isLeaving: boolean): Row {
+  const key: Row = new Array<undefined>(meta.table.columns.length)
   const stored = state.gone ? undefined : state.snapshot
   const known = stored ?? state.ancestry?.snapshot
   for (const column of meta.primaryKey) {
@@ -21,6 +23,8 @@ export function primaryKeyOf(state: EntityState, meta: EntityMetadata, values: r
     if (isSet)
       key[column.index] =
         cell !== undefined && matchesCell(column.type, value, cell) ? cell : cellToStore(column, value)
+    // An orphan has lost a link, which may be a part of its key.
+    else if (isLeaving && column.link) key[column.index] = cell
     if (stored && !sameCell(key[column.index], cell)) {
       throw new ValidationError(
         'KEY_CHANGED',
@@ -33,36 +37,80 @@ export function primaryKeyOf(state: EntityState, meta: EntityMetadata, values: r
 }
 
 /** Whether the caller gave the whole key, and not, say, a field initialiser that makes up a UUID. */
-export function isGivenKey({ state, values, given, baseline }: Member, key: readonly Column[]): boolean {
+export function isGivenKey({ state, given, baseline }: Member, key: readonly Column[]): boolean {
   if (rowKey(key, given) === undefined) return false
-  return baseline !== undefined || key.some(column => !holdsDefault(state, column.property, values[column.index]))
+  return baseline !== undefined || key.some(column => !holdsDefault(state, column))
 }
 
 /**
  * What one object asks for, or nothing if it is unchanged.
  * @param member with its primary key in `given`; the other values are added
+ * @param stamp gives the cell that marks a soft-deleted row
  */
-export function diff(member: Member, meta: EntityMetadata, intent: Exclude<Intent, 'skip'>): ChangeSet | undefined {
-  if (intent === 'delete') return withVersion(deletion(member, meta))
+export function diff(
+  member: Member,
+  meta: EntityMetadata,
+  intent: Exclude<Intent, 'skip'>,
+  stamp?: () => Cell,
+): ChangeSet | undefined {
+  if (intent === 'delete' || intent === 'purge')
+    return withVersion(deletion(member, meta, intent === 'delete' ? stamp : undefined))
+  if (intent === 'restore') return withVersion(restoration(member, meta))
   if (intent === 'update' && !isGivenKey(member, meta.primaryKey)) throw keyNeeded(member, meta, 'update')
 
   const changed = readValues(member, meta, intent)
-  if (intent === 'upsert') return withVersion(new ChangeSet('upsert', meta, upsertKey(member, meta), member))
-  if (intent === 'save' && !member.baseline) return new ChangeSet('insert', meta, meta.primaryKey, member)
-  return changed || intent === 'update'
-    ? withVersion(new ChangeSet('update', meta, meta.primaryKey, member))
-    : undefined
+  if (intent === 'upsert') return withVersion(changeOf('upsert', meta, member, upsertKey(member, meta)))
+  if (intent === 'save' && !member.baseline) return changeOf('insert', meta, member)
+  return changed || intent === 'update' ? withVersion(changeOf('update', meta, member)) : undefined
 }
 
-function deletion(member: Member, meta: EntityMetadata): ChangeSet {
-  if (isGivenKey(member, meta.primaryKey)) return new ChangeSet('delete', meta, meta.primaryKey, member)
-  const isPartial = rowKey(meta.primaryKey, member.given) === undefined && member.given.some(cell => cell !== undefined)
-  if (isPartial) throw keyNeeded(member, meta, 'delete')
-  return new ChangeSet('drop', meta, meta.primaryKey, member)
+function changeOf(
+  operation: ChangeSet['operation'],
+  meta: EntityMetadata,
+  member: Member,
+  key = meta.primaryKey,
+): ChangeSet {
+  return new ChangeSet(operation, meta, key, member.given.slice(), [member])
+}
+
+function deletion(member: Member, meta: EntityMetadata, stamp: (() => Cell) | undefined): ChangeSet {
+  const { given, baseline, state } = member
+  if (!isGivenKey(member, meta.primaryKey) || given.some(cell => cell instanceof FutureKey)) {
+    const isPartial =
+      given.some(cell => cell !== undefined) && rowKey(meta.primaryKey, given) === undefined
+    if (isPartial && !state.released) throw keyNeeded(member, meta, 'delete')
+    return changeOf('drop', meta, member)
+  }
+  if (!meta.softDelete || !stamp) return changeOf('delete', meta, member)
+
+  // The row stays, so edits count. An orphan keeps its link, which it needs if it is restored.
+  const orphanedBy = meta.table.links
+    .filter(link => link.inverse?.orphanRemoval && (state.entity[link.name] ?? null) === null)
+    .flatMap(link => link.columns)
+  if (state.snapshot ?? state.ancestry) readValues(member, meta, 'save', orphanedBy)
+  const change = changeOf('update', meta, member)
+  for (const { index } of orphanedBy) change.cells[index] = baseline?.[index]
+  const { column, alive } = meta.softDelete
+  const stored = baseline?.[column.index]
+  given[column.index] = undefined
+  change.cells[column.index] = stored !== undefined && !sameCell(stored, alive) ? stored : stamp()
+  change.soft = true
+  return change
+}
+
+function restoration(member: Member, meta: EntityMetadata): ChangeSet {
+  if (!meta.softDelete)
+    throw new ValidationError('INVALID_VALUE', `Cannot restore ${meta.name}: it is not soft-deletable.`)
+  if (!isGivenKey(member, meta.primaryKey)) throw keyNeeded(member, meta, 'restore')
+  const { column, alive } = meta.softDelete
+  readValues(member, meta, member.state.snapshot ? 'save' : 'update', [column])
+  const change = changeOf('update', meta, member)
+  change.cells[column.index] = alive
+  return change
 }
 
 /** Sorts the entity's values into `given` and `fallback`, and says whether any was given. */
-function readValues(member: Member, meta: EntityMetadata, intent: Intent): boolean {
+function readValues(member: Member, meta: EntityMetadata, intent: Intent, ignored?: readonly Column[]): boolean {
   const { state, values, baseline, given } = member
   const mayInsert = intent === 'upsert' || (intent === 'save' && !baseline)
   // A marker on an object that was never read asks for all that it holds, whatever else has been loaded.
@@ -70,21 +118,35 @@ function readValues(member: Member, meta: EntityMetadata, intent: Intent): boole
   let changed = false
 
   for (const column of meta.columns) {
-    if (column.primary || (column.version && !mayInsert)) continue
-    const { index } = column
+    if (column.primary || column.derived || (column.version && !mayInsert) || ignored?.includes(column)) continue
+    const { index, property, leaf } = column
     const stored = baseline?.[index]
     let value = values[index]
+    // On the very object that was read, and inside an embeddable that is given, `undefined` is an edit.
+    const clears =
+      intent === 'save' &&
+      stored !== undefined &&
+      (baseline === state.snapshot || (leaf !== undefined && state.entity[property] !== undefined))
+    if (leaf) checkLeaf(state.entity, column, clears)
     if (value === undefined) {
-      // On the very object that was read, and only there, `undefined` is an edit.
-      if (intent !== 'save' || stored === undefined || baseline !== state.snapshot) continue
+      if (!clears) continue
       value = null
     }
-    if (holdsDefault(state, column.property, value)) {
+    if (column === meta.table.discriminator) {
+      if (value === meta.discriminatorValue || matchesCell(column.type, value, stored ?? null)) continue
+      throw new ValidationError(
+        'INVALID_VALUE',
+        `Invalid value for ${column.label}: a ${meta.name} always has ${JSON.stringify(meta.discriminatorValue)}.`,
+      )
+    }
+    if (holdsDefault(state, column)) {
       if (mayInsert) (member.fallback ??= [])[index] = cellToStore(column, value)
       continue
     }
     const cell = stored !== undefined && matchesCell(column.type, value, stored) ? stored : cellToStore(column, value)
-    if (!sameCell(cell, stored)) {
+    // What `patch` was given is written unless the row is known to hold it.
+    const patched = state.patched?.get(property)
+    if (!sameCell(cell, stored) || (patched !== undefined && (patched || member.outdated || intent !== 'save'))) {
       given[index] = cell
       changed = true
     } else if (repeatsRow || mayInsert) {
@@ -96,26 +158,30 @@ function readValues(member: Member, meta: EntityMetadata, intent: Intent): boole
 
 /** The primary key if it was given, else a unique key that was. With neither, the upsert is an insert. */
 function upsertKey(member: Member, meta: EntityMetadata): readonly Column[] {
-  const { given } = member
-  if (isGivenKey(member, meta.primaryKey)) return meta.primaryKey
+  const { given, state } = member
+  const chosen = state.conflictRule?.key
+  if (chosen ? chosen === meta.primaryKey : isGivenKey(member, meta.primaryKey)) return meta.primaryKey
 
   // A key that the entity made up is only for a new row.
   const fallback = (member.fallback ??= [])
-  for (const { index, property } of meta.primaryKey) {
-    if (!holdsDefault(member.state, property, member.values[index])) continue
+  for (const column of meta.primaryKey) {
+    const { index } = column
+    if (!chosen && !holdsDefault(state, column)) continue
     fallback[index] = given[index]
     given[index] = undefined
   }
 
-  const whollyGiven = meta.uniques.find(({ columns }) => rowKey(columns, given) !== undefined)
+  const keys = meta.table.keys.filter(({ columns }) => !chosen || columns === chosen)
+  const whollyGiven = keys.find(({ columns }) => rowKey(columns, given) !== undefined)
   if (whollyGiven) return whollyGiven.columns
 
   // A part of a key may be left to its default.
-  const known = meta.columns.map(({ index, default: declared }) =>
-    given[index] !== undefined ? given[index] : (fallback[index] ?? declared),
-  )
-  const partlyGiven = meta.uniques.find(
-    ({ columns }) => rowKey(columns, known) !== undefined && columns.some(({ index }) => given[index] !== undefined),
+  const known: Row = []
+  for (const { index, default: declared } of meta.columns)
+    known[index] = given[index] !== undefined ? given[index] : (fallback[index] ?? declared)
+  const partlyGiven = keys.find(
+    ({ columns }) =>
+      rowKey(columns, known) !== undefined && (chosen ?? columns.some(({ index }) => given[index] !== undefined)),
   )
   for (const { index } of partlyGiven?.columns ?? []) given[index] = known[index]
   return partlyGiven?.columns ?? meta.primaryKey
@@ -126,7 +192,7 @@ function withVersion(change: ChangeSet): ChangeSet {
   if (!column) return change
   const { state, values, baseline } = change.members[0]!
   const [value, stored] = [values[column.index], baseline?.[column.index]]
-  const isGiven = value !== undefined && value !== null && !holdsDefault(state, column.property, value)
+  const isGiven = value !== undefined && value !== null && !holdsDefault(state, column)
   const isStored = stored !== undefined && (!isGiven || matchesCell(column.type, value, stored))
   if (!isGiven && !isStored) return change
   change.version = isStored ? stored : cellToStore(column, value)
@@ -134,10 +200,11 @@ function withVersion(change: ChangeSet): ChangeSet {
   return change
 }
 
-function keyNeeded({ given }: Member, meta: EntityMetadata, verb: 'update' | 'delete'): ValidationError {
+function keyNeeded({ given }: Member, meta: EntityMetadata, verb: 'update' | 'delete' | 'restore'): ValidationError {
   const column = meta.primaryKey.find(({ index }) => given[index] === undefined)
   const lack = column ? `"${column.property}" is undefined` : `"${meta.primaryKey[0]!.property}" only has its default`
-  const [marker, advice] = verb === 'update' ? ['$forUpdate', 'Set it, or use $forUpsert'] : ['$forDelete', 'Set it']
+  const marker = { update: '$forUpdate', delete: '$forDelete', restore: '$forRestore' }[verb]
+  const advice = verb === 'update' ? 'Set it, or use $forUpsert' : 'Set it'
   return new ValidationError(
     'KEY_MISSING',
     `Cannot ${verb} ${meta.name}: ${marker} needs a primary key, and ${lack}. ${advice}.`,

@@ -1,36 +1,52 @@
-import type { Dialect, Runner } from '../drivers/driver.js'
+import type { Runner } from '../drivers/driver.js'
 import { NotFoundError, OptimisticLockError, ValidationError } from '../errors.js'
 import { rowKey } from '../metadata/cells.js'
-import type { Row } from '../types/value-type.js'
+import type { Session } from '../session/session.js'
 import type { Batch } from './batch.js'
 import { disagree, type ChangeSet } from './change-set.js'
+import type { FutureKeys } from './future-keys.js'
+import type { Limits } from './limits.js'
 import { RowMap } from './row-map.js'
 
-/** A change, and what came back for it: nothing if no row was affected. */
-export type Written = readonly [change: ChangeSet, returned: Row | undefined]
-
-/** Sends the batches in order, and checks that every row which had to be written was. */
+/**
+ * Sends the batches in order, and checks that every row which had to be written was.
+ * @returns the changes in that order, each with what came back for it: nothing if no row was affected
+ */
 export async function executePlan(
   plan: readonly Batch<ChangeSet>[],
-  dialect: Dialect,
+  session: Session,
   runner: Runner,
-  missingRows: 'error' | 'ignore',
-): Promise<Written[]> {
-  const written: Written[] = []
+  futureKeys: FutureKeys,
+  limits: Limits,
+): Promise<ChangeSet[]> {
+  const written: ChangeSet[] = []
   for (const batch of plan) {
-    const outcome = await dialect.write(batch, runner)
+    if (batch.operation !== 'lock' && batch.meta.table.links.length > 0)
+      for (const change of batch.rows) futureKeys.settle(change)
+    const outcome = await session.database.dialect.write(batch, await limits.contextFor(batch, runner))
     if (batch.operation === 'lock') continue
     for (const [index, change] of batch.rows.entries()) {
-      if (!outcome[index]) checkMissing(change, missingRows)
-      written.push([change, outcome[index]])
+      change.returned = outcome[index]
+      if (change.stepOf) finishStep(change, change.stepOf)
+      else if (!change.returned) checkMissing(change, session.missingRows)
+      if (change.members.length > 0) written.push(change)
     }
   }
   if (
     plan.filter(batch => batch.operation !== 'lock').length > 1 &&
-    written.some(([change]) => change.key !== change.meta.primaryKey)
+    written.some(change => change.key !== change.meta.primaryKey)
   )
     checkOverlaps(written)
   return written
+}
+
+/** A link that was left out to break a cycle is now a part of what its change has written. */
+function finishStep({ meta, cells }: ChangeSet, whole: ChangeSet): void {
+  for (const { index, primary } of meta.stored) {
+    if (primary || (cells[index] ?? null) === null) continue
+    whole.cells[index] = cells[index]
+    if (whole.returned?.[index] !== undefined) whole.returned[index] = cells[index]
+  }
 }
 
 /** Whether the plan is one statement after which nothing can go wrong, so that it needs no transaction. */
@@ -46,9 +62,11 @@ export function standsAlone(plan: readonly Batch<ChangeSet>[]): boolean {
 }
 
 function checkMissing(change: ChangeSet, missingRows: 'error' | 'ignore'): void {
-  const { operation, subject, lacks } = change
-  if (change.versionCheck || (operation === 'update' && change.meta.version && !lacks)) {
-    throw new OptimisticLockError(`Cannot ${operation} ${subject}: the row was changed or deleted since it was read.`)
+  const { operation, subject, lacks, soft, guard } = change
+  if (change.versionCheck || (operation === 'update' && change.meta.version && !lacks && !soft)) {
+    throw new OptimisticLockError(
+      `Cannot ${soft ? 'delete' : operation} ${subject}: the row was changed or deleted since it was read.`,
+    )
   }
   if (lacks) {
     throw new ValidationError(
@@ -56,8 +74,14 @@ function checkMissing(change: ChangeSet, missingRows: 'error' | 'ignore'): void 
       `Cannot upsert ${subject}: there is no such row, and a value for ${lacks.label} is required to insert one.`,
     )
   }
-  if (operation === 'delete' || (operation === 'update' && missingRows === 'ignore')) return
+  if (operation === 'delete' || soft || (operation === 'update' && missingRows === 'ignore')) return
   if (operation === 'update') throw new NotFoundError(`Cannot update ${subject}: there is no such row.`)
+  if (guard) {
+    throw new ValidationError(
+      'FILTER_VIOLATION',
+      `Cannot upsert ${subject}: the row with this key is of another class, or a filter hides it.`,
+    )
+  }
   throw new ValidationError(
     'ROW_NOT_WRITTEN',
     `Cannot ${operation} ${change.meta.name}: the database did not store every row. A trigger or a rule may have skipped one.`,
@@ -65,10 +89,10 @@ function checkMissing(change: ChangeSet, missingRows: 'error' | 'ignore'): void 
 }
 
 /** Only the database's answer shows that an upsert by a unique key hit a row which another change set also wrote. */
-function checkOverlaps(written: readonly Written[]): void {
+function checkOverlaps(written: readonly ChangeSet[]): void {
   const seen = new RowMap<ChangeSet[]>()
-  for (const [change, returned] of written) {
-    const { meta } = change
+  for (const change of written) {
+    const { meta, returned } = change
     if (change.operation === 'delete' || !returned) continue
     const key = rowKey(meta.primaryKey, returned) ?? rowKey(meta.primaryKey, change.cells)!
     const earlier = seen.get(meta, key) ?? []

@@ -1,17 +1,24 @@
+import { AfterCommitError, ValidationError } from '../errors.js'
+import { FlushHooks } from '../events/flush-hooks.js'
 import { Journal } from '../session/journal.js'
 import type { Session } from '../session/session.js'
 import { Transaction } from '../session/transaction.js'
+import { applyRelations } from './apply-relations.js'
 import { applyChange, noteVersion } from './apply.js'
 import type { Batch } from './batch.js'
 import type { ChangeSet } from './change-set.js'
-import { collectChanges } from './collect.js'
 import { completeChanges } from './complete.js'
 import { executePlan, standsAlone } from './execute.js'
+import { FutureKeys } from './future-keys.js'
+import { gather, type Gathered } from './gather.js'
+import { Limits } from './limits.js'
 import { planFlush } from './plan.js'
+
+const MAX_HOOK_ROUNDS = 100
 
 /** Writes what has changed: in the session's transaction if it has one, and otherwise in one of its own. */
 export async function flush(session: Session): Promise<void> {
-  session.checkOpen()
+  session.checkMayFlush()
   await session.exclusively(() => {
     session.checkOpen()
     return flushNow(session)
@@ -19,17 +26,17 @@ export async function flush(session: Session): Promise<void> {
 }
 
 /** A flush for a caller that already has the session to itself. */
-export function flushNow(session: Session): Promise<void> {
-  const { transaction } = session
-  return transaction
-    ? write(session, transaction, false)
-    : flushAndCommit(session, new Transaction(session.database, {}))
+export async function flushNow(session: Session): Promise<void> {
+  if (session.transaction) return write(session, session.transaction, false)
+  const transaction = new Transaction(session, {})
+  await flushAndCommit(session, transaction)
+  await announceCommit(transaction)
 }
 
 /** Writes what has changed as the last work of `transaction`, and commits it. If it rejects, all is rolled back. */
 export async function flushAndCommit(session: Session, transaction: Transaction): Promise<void> {
   try {
-    await write(session, transaction, true)
+    await write(session, transaction, transaction === transaction.root)
     await transaction.commit()
   } catch (error) {
     await transaction.rollback()
@@ -38,31 +45,84 @@ export async function flushAndCommit(session: Session, transaction: Transaction)
   }
 }
 
-/** The one write path: collect, complete, plan, execute, apply. */
+export async function announceCommit(transaction: Transaction): Promise<void> {
+  await transaction.announceCommit()?.catch((error: unknown) => {
+    throw new AfterCommitError([error])
+  })
+}
+
+/** The one write path. Hooks may change entities at any point, so with them it goes round until nothing is left. */
 async function write(session: Session, transaction: Transaction, isLast: boolean): Promise<void> {
-  const { unitOfWork, database } = session
-  const writer = transaction.root.outcome
-  const changes = collectChanges(unitOfWork, writer)
-  if (changes.length === 0) return unitOfWork.waiting.clear()
-  const plan = prepare(session, transaction, changes)
+  if (!session.database.events.any || session.isBare) {
+    const gathered = gather(session, transaction)
+    return writeRound(session, transaction, gathered instanceof Promise ? await gathered : gathered, isLast)
+  }
+
+  const hooks = new FlushHooks(session, transaction)
+  let hasWritten = false
+  try {
+    await hooks.once('beforeFlush')
+    for (let round = 0; round < MAX_HOOK_ROUNDS; round++) {
+      const gathered = await gather(session, transaction)
+      if (await hooks.before(gathered.changes)) continue
+      hasWritten ||= gathered.changes.length > 0
+      await writeRound(session, transaction, gathered, false)
+      if (await hooks.after(gathered.changes)) continue
+      if (await hooks.once('afterFlush')) continue
+      if (!(isLast && transaction.started && (await hooks.once('beforeTransactionCommit')))) return
+    }
+    throw new ValidationError(
+      'HOOK_LOOP',
+      `Hooks were still making changes after ${MAX_HOOK_ROUNDS} rounds of one flush. One probably sets itself off.`,
+    )
+  } catch (error) {
+    // What is written without what its hooks were to add is not a whole piece of work.
+    if (hasWritten) transaction.doom(error)
+    throw error
+  }
+}
+
+/** Complete, plan, execute, apply. */
+async function writeRound(
+  session: Session,
+  transaction: Transaction,
+  gathered: Gathered,
+  mayCommitAlone: boolean,
+): Promise<void> {
+  const { unitOfWork } = session
+  const { changes } = gathered
+  const { journal } = transaction
+  if (changes.length === 0) {
+    unitOfWork.waiting.clear()
+    return applyRelations(unitOfWork, journal, gathered)
+  }
+  const futureKeys = new FutureKeys(changes)
+  const limits = new Limits(session)
+  const plan = prepare(session, transaction, changes, futureKeys, limits)
   unitOfWork.waiting.clear()
 
-  transaction.autocommit = isLast && !transaction.started && !transaction.mode.isolationLevel && standsAlone(plan)
+  transaction.autocommit =
+    mayCommitAlone &&
+    !transaction.started &&
+    !transaction.mode.isolationLevel &&
+    !limits.needsCheck &&
+    standsAlone(plan)
   for (const { members } of changes) {
     for (const { state } of members) {
-      transaction.journal.keep(state)
-      state.writer = writer
+      journal.keep(state)
+      state.writer = transaction.root.outcome
     }
   }
   try {
-    const written = await executePlan(plan, database.dialect, transaction, session.missingRows)
+    const written = await executePlan(plan, session, transaction, futureKeys, limits)
+    if (limits.needsCheck) await limits.check(gathered, transaction)
     transaction.checkOpen()
-    for (const change of changes)
-      if (change.operation === 'drop') applyChange(unitOfWork, transaction, change, undefined)
-    for (const [change, returned] of written) {
-      applyChange(unitOfWork, transaction, change, returned)
-      if (!isLast) noteVersion(unitOfWork, transaction, change, returned)
+    for (const change of changes) if (change.operation === 'drop') applyChange(unitOfWork, transaction, change)
+    for (const change of written) {
+      applyChange(unitOfWork, transaction, change)
+      if (!mayCommitAlone) noteVersion(unitOfWork, transaction, change)
     }
+    applyRelations(unitOfWork, journal, gathered)
   } catch (error) {
     // Some of the batches may be in the transaction, and the caller may catch this error.
     transaction.doom(error)
@@ -71,11 +131,19 @@ async function write(session: Session, transaction: Transaction, isLast: boolean
 }
 
 /** Nothing has been sent yet, so a failure here leaves the transaction usable. */
-function prepare(session: Session, transaction: Transaction, changes: readonly ChangeSet[]): Batch<ChangeSet>[] {
+function prepare(
+  session: Session,
+  transaction: Transaction,
+  changes: readonly ChangeSet[],
+  futureKeys: FutureKeys,
+  limits: Limits,
+): Batch<ChangeSet>[] {
   const journal = new Journal()
   try {
     completeChanges(changes, session.em, journal)
-    const plan = planFlush(changes)
+    futureKeys.settleEarly()
+    limits.guard(changes)
+    const plan = planFlush(changes, futureKeys)
     if (plan.length > 0) session.checkWritable()
     transaction.journal.adopt(journal)
     return plan

@@ -1,78 +1,154 @@
+import { ensureMembers } from '../entity/collection.js'
+import { quietly, setFromRow, type Setter } from '../entity/column-values.js'
 import { holdsDefault } from '../entity/defaults.js'
-import { stateOf, type EntityState } from '../entity/state.js'
-import { rowKey, valueOfCell } from '../metadata/cells.js'
-import type { Column, EntityMetadata } from '../metadata/metadata.js'
-import { matchesCell, type Row } from '../types/value-type.js'
+import { materialise } from '../entity/related.js'
+import type { EntityState } from '../entity/state.js'
+import { link } from '../entity/two-way.js'
+import { ValidationError } from '../errors.js'
+import { rowKey } from '../metadata/cells.js'
+import type { Column, EntityMetadata } from '../metadata/model.js'
+import { matchesCell, sameCell, type Row } from '../types/value-type.js'
 import type { UnitOfWork } from './unit-of-work.js'
 
 /** What a row does to an entity that was loaded before: nothing, update what was not edited, or replace all. */
 export type Refresh = 'none' | 'merge' | 'overwrite'
 
+interface Hydration {
+  readonly refresh: Refresh
+  /** The rows may lack columns that a plain read brings. */
+  readonly isPartial: boolean
+  /** The rows come from a cache, so they are no reason to change a loaded entity. */
+  readonly mayBeOld: boolean
+}
+
 /** Turns rows into entities, one object for each row. The rows become their snapshots. */
 export function hydrate(
   unitOfWork: UnitOfWork,
-  meta: EntityMetadata,
+  base: EntityMetadata,
   rows: readonly Row[],
-  refresh: Refresh,
-): object[] {
-  const identities = unitOfWork.identities.of(meta)
+  { refresh, isPartial, mayBeOld }: Hydration,
+): EntityState[] {
+  const identities = unitOfWork.identities.of(base)
   return rows.map(row => {
-    const key = rowKey(meta.primaryKey, row)!
-    const known = identities.get(key)
-    if (known && !known.gone) {
-      if (refresh === 'none' && unitOfWork.isCurrent(known)) return known.entity
+    const known = identities.get(rowKey(base.primaryKey, row)!)
+    if (known?.standsForRow) {
+      if (refresh === 'none' && (unitOfWork.isCurrent(known) || (mayBeOld && known.initialized && !known.partial))) {
+        known.verified = true
+        return known
+      }
       // An entity that another unit of work owns may be in use there, and a frozen one cannot take new values.
       if (known.owner === unitOfWork && Object.isExtensible(known.entity)) {
-        absorb(known, meta, row, refresh === 'overwrite')
-        return known.entity
+        absorb(unitOfWork, known, row, refresh === 'overwrite')
+        known.verified = true
+        return known
       }
     }
-    const state = stateOf(meta.accessors.create(row))
-    state.snapshot = row
-    state.initialized = true
-    state.owner = unitOfWork
-    identities.set(key, state)
-    unitOfWork.tracked.set(state, meta)
-    return state.entity
+    const meta = classOf(base, row)
+    const state = materialise(meta, row, unitOfWork)
+    state.verified = true
+    state.partial = isPartial && lacksColumns(meta, row)
+    initialise(unitOfWork, state, meta)
+    return state
   })
 }
 
-/** An entity that has its key and nothing else. */
-export function reference(unitOfWork: UnitOfWork, meta: EntityMetadata, key: Row): object {
-  const known = unitOfWork.identities.get(meta, rowKey(meta.primaryKey, key))
-  if (known && !known.gone) return known.entity
-  const state = stateOf(Object.create(meta.class.prototype as object) as object)
-  for (const column of meta.primaryKey) state.entity[column.property] = valueOfCell(column, key[column.index]!)
-  state.snapshot = key
-  state.owner = unitOfWork
-  unitOfWork.track(state, meta)
-  return state.entity
+function initialise(unitOfWork: UnitOfWork, state: EntityState, meta: EntityMetadata): void {
+  const { events, em } = unitOfWork
+  state.initialized = true
+  if (!events.any) return
+  state.unannounced = events.hears('onLoad')
+  events.initialised(state.entity, meta, em)
 }
 
-/** Brings an entity up to date with its row. Unless told to overwrite, it keeps the edits that wait for a flush. */
-export function absorb(state: EntityState, meta: EntityMetadata, row: Row, overwrite: boolean): void {
-  const before = state.snapshot!
-  const values = meta.accessors.read(state.entity)
+/** The class that a row of a table is an instance of. */
+export function classOf(meta: EntityMetadata, row: Row): EntityMetadata {
+  const { discriminator, root } = meta.table
+  const value = discriminator && row[discriminator.index]
+  if (value === undefined || value === meta.discriminatorValue) return meta
+  const found = [root, ...root.subclasses].find(each => each.discriminatorValue === value)
+  if (found) return found
+  throw new ValidationError(
+    'UNKNOWN_ENTITY',
+    `A row of ${root.name} has the discriminator ${JSON.stringify(value)}, which no entity of this ORM has.`,
+  )
+}
+
+export function lacksColumns(meta: EntityMetadata, row: Row): boolean {
+  return meta.columns.some(({ lazy, index }) => !lazy && row[index] === undefined)
+}
+
+/** Brings an entity, or a copy, up to date with its row. Unless told to overwrite, it keeps unsaved edits. */
+export function absorb(unitOfWork: UnitOfWork, state: EntityState, row: Row, overwrite: boolean): void {
+  const { entity } = state
+  const before = state.snapshot ?? state.ancestry!.snapshot
+  const present = unitOfWork.metadata.of(entity)
+  const meta = classOf(present, row)
+  if (meta !== present) {
+    // A reference has the class that its relation names, until the row says more.
+    Object.setPrototypeOf(entity, meta.class.prototype as object)
+    if (unitOfWork.tracked.has(state)) unitOfWork.tracked.set(state, meta)
+  }
+
+  const snapshot = [...row]
+  if (!state.initialized && before.length <= meta.primaryKey.length && meta.accessors.unchanged(entity, before)) {
+    meta.accessors.fill(entity, row, unitOfWork)
+  } else {
+    reconcile(unitOfWork, state, meta, before, snapshot, overwrite)
+  }
+  if (state.snapshot) state.snapshot = snapshot
+  else state.ancestry = { ...state.ancestry!, snapshot }
+  state.partial = lacksColumns(meta, snapshot)
+  state.stale = false
+  if (overwrite) state.patched = state.released = undefined
+  if (!state.partial) state.defaults = undefined
+  if (!state.initialized) initialise(unitOfWork, state, meta)
+}
+
+/** @param snapshot the row, which is turned into the entity's next snapshot */
+function reconcile(
+  unitOfWork: UnitOfWork,
+  state: EntityState,
+  meta: EntityMetadata,
+  before: Row,
+  snapshot: Row,
+  overwrite: boolean,
+): void {
+  const { entity } = state
+  const values = meta.accessors.read(entity)
   const isEdited = (column: Column): boolean => {
     const [value, cell] = [values[column.index], before[column.index]]
-    if (cell !== undefined) return !matchesCell(column.type, value, cell)
-    return value !== undefined && !holdsDefault(state, column.property, value)
+    if (column.derived && !column.link) return false
+    if (value === undefined && (cell === undefined || !state.snapshot)) return false
+    return cell === undefined ? !holdsDefault(state, column) : !matchesCell(column.type, value, cell)
   }
-  const kept = overwrite ? [] : meta.columns.filter(isEdited)
-  const snapshot = [...row]
-  const { version } = meta
+  const edited = overwrite ? [] : meta.columns.filter(isEdited)
+  // The parts of a link stand or fall together.
+  const kept = new Set(edited.flatMap(column => column.link?.relation.columns ?? column))
+  const version = meta.version && before[meta.version.index] !== undefined ? meta.version : undefined
+  const hasMovedOn = version && !sameCell(before[version.index], snapshot[version.index])
   // The edits were made to the version that was seen then, and a flush must still check that one.
-  if (version && kept.length > 0 && before[version.index] !== undefined) {
-    kept.push(version)
-    snapshot[version.index] = before[version.index]
-  }
+  if (version && kept.size > 0) snapshot[version.index] = before[version.index]
+
+  const incoming = snapshot.slice()
+  for (const { index } of kept) incoming[index] = undefined
   for (const column of meta.columns) {
-    const [value, cell] = [values[column.index], row[column.index]!]
-    if (kept.includes(column) || (value !== undefined && matchesCell(column.type, value, cell))) continue
-    Reflect.set(state.entity, column.property, valueOfCell(column, cell))
+    const { index, property } = column
+    const [value, cell] = [values[index], snapshot[index]]
+    if (cell === undefined) {
+      // What this read did not bring is of the older version, and must not pass for the newer one.
+      if (hasMovedOn && kept.size === 0 && !column.leaf) quietly(column)(entity, property, undefined)
+      else snapshot[index] = before[index]
+    } else if (!kept.has(column) && (value === undefined || !matchesCell(column.type, value, cell))) {
+      setFromRow(entity, column, incoming, unitOfWork, value === undefined ? quietly(column) : inStep(column))
+    }
   }
-  state.snapshot = snapshot
-  state.defaults = undefined
-  state.initialized = true
-  state.stale = false
+  for (const relation of meta.relations)
+    if (relation.kind === 'toMany' && entity[relation.name] === undefined) ensureMembers(entity, relation)
+}
+
+/** A link that has moved takes the entity from one collection to another. */
+function inStep(column: Column): Setter {
+  const relation = column.link?.relation
+  if (!relation || relation.mappedBy) return quietly(column)
+  return (entity, _, value) => (link(entity, relation, value), true)
 }

@@ -1,80 +1,137 @@
+import { FutureKey } from '../entity/key-of.js'
 import { rowKey } from '../metadata/cells.js'
-import type { Column, EntityMetadata } from '../metadata/metadata.js'
+import type { Column } from '../metadata/model.js'
+import { Fragment } from '../query/printer.js'
 import type { Batch, LockBatch, WriteBatch } from './batch.js'
 import type { ChangeSet } from './change-set.js'
+import { dependenciesOf } from './dependencies.js'
+import type { FutureKeys } from './future-keys.js'
+import { groupBy } from './group-by.js'
+import { orderChanges } from './order.js'
 
 /** Upserts stay in key order across statements as long as that takes no more statements than this. */
 const MAX_UPSERT_RUNS = 32
 
-/** Orders change sets into batches. It is a pure function of its argument. */
-export function planFlush(changes: readonly ChangeSet[]): Batch<ChangeSet>[] {
-  const tables = groupBy(changes, change => change.meta).sort((a, b) => a[0]!.meta.rank - b[0]!.meta.rank)
-  return tables.flatMap(table => planTable(table[0]!.meta, table))
+/** Orders change sets into batches. It does no I/O. */
+export function planFlush(all: readonly ChangeSet[], futureKeys: FutureKeys): Batch<ChangeSet>[] {
+  const changes = all.filter(change => change.operation !== 'drop')
+  const isTrivial = changes.length === 1 && changes[0]!.meta.table.links.length === 0
+  const groups = isTrivial ? [changes] : orderChanges(changes, dependenciesOf(changes, futureKeys))
+  const batches = groups.flatMap(batchesOf)
+  return changes.length > 1 ? withLocks(batches) : batches
 }
 
-/** Deletes and updates come before inserts, because they may free a unique value. */
-function planTable(meta: EntityMetadata, changes: readonly ChangeSet[]): Batch<ChangeSet>[] {
-  const doing = (operation: ChangeSet['operation']): ChangeSet[] =>
-    changes.filter(change => change.operation === operation)
-  const [deletes, updates, inserts, upserts] = [doing('delete'), doing('update'), doing('insert'), doing('upsert')]
-  const keyAndCheck = (change: ChangeSet): string => `${keyId(change)} ${change.versionCheck} ${change.readBack}`
-  return [
-    ...lockBatch(meta, [...deletes, ...updates, ...upserts]),
-    ...groupBy(deletes, keyAndCheck).map(deleteBatch),
-    ...groupBy(updates, keyAndCheck).map(updateBatch),
-    ...(inserts.length > 0 ? [insertBatch(inserts)] : []),
-    ...upsertGroups(upserts).map(upsertBatch),
-  ]
+function batchesOf(changes: ChangeSet[]): WriteBatch<ChangeSet>[] {
+  const { operation, meta } = changes[0]!
+  // The classes of one table are deleted together, since their rows may point at each other.
+  if (operation === 'delete')
+    return groupBy(changes, change => `${shapeOf(change)} ${change.guard && change.meta.name}`).map(deleteBatch)
+  const classes = meta.table.discriminator ? groupBy(changes, change => change.meta) : [changes]
+  return classes.flatMap(rows => {
+    if (operation === 'insert') return groupBy(rows, change => change.key).map(insertBatch)
+    if (operation === 'upsert') return upsertGroups(rows).map(upsertBatch)
+    // SQL as a value is a part of the statement's text.
+    return groupBy(rows, change =>
+      change.cells.some(cell => cell instanceof Fragment) ? change : shapeOf(change),
+    ).map(updateBatch)
+  })
 }
 
-/** A statement visits rows in whatever order its plan has, so two flushes could each hold what the other needs. */
-function lockBatch(meta: EntityMetadata, existing: readonly ChangeSet[]): LockBatch<ChangeSet>[] {
-  if (existing.length < 2) return []
+/**
+ * A statement visits rows in whatever order its plan has, so two flushes could each hold what the other needs. They
+ * cannot if both lock their rows by table rank, and within a table by key.
+ */
+function withLocks(batches: readonly WriteBatch<ChangeSet>[]): Batch<ChangeSet>[] {
+  const exists = (change: ChangeSet): boolean =>
+    !change.stepOf && change.key.every(({ index }) => !(change.cells[index] instanceof FutureKey))
+  const changing = batches.filter(batch => batch.operation !== 'insert' && batch.rows.some(exists))
+  const isInOrder = changing.every(
+    (batch, at) => at === 0 || changing[at - 1]!.meta.table.rank <= batch.meta.table.rank,
+  )
+  const locks = groupBy(changing, batch => batch.meta.table).map(group => ({
+    first: group[0]!,
+    rows: group.flatMap(batch => batch.rows.filter(exists)),
+  }))
+  if (!isInOrder) {
+    locks.sort((a, b) => a.first.meta.table.rank - b.first.meta.table.rank)
+    return [...locks.map(({ rows }) => lockBatch(rows)), ...batches]
+  }
+  const before = new Map(locks.filter(({ rows }) => rows.length > 1).map(({ first, rows }) => [first, lockBatch(rows)]))
+  return batches.flatMap((batch): Batch<ChangeSet>[] => (before.has(batch) ? [before.get(batch)!, batch] : [batch]))
+}
+
+function lockBatch(existing: readonly ChangeSet[]): LockBatch<ChangeSet> {
   const targets = groupBy(existing, change => change.key).map(rows => ({ key: rows[0]!.key, rows }))
-  return [{ operation: 'lock', meta, targets }]
+  return { operation: 'lock', meta: existing[0]!.meta, targets }
+}
+
+function shapeOf(change: ChangeSet): string {
+  return `${keyId(change)} ${change.versionCheck} ${change.readBack} ${change.guard} ${change.rule?.id}`
+}
+
+/** What the rows of a batch have in common. */
+function common(
+  rows: ChangeSet[],
+): Omit<WriteBatch<ChangeSet>, 'operation' | 'returning'> & Pick<ChangeSet, 'versionCheck'> {
+  const { meta, key, versionCheck, guard, rule } = rows[0]!
+  const keyWhere = key === meta.primaryKey ? undefined : meta.table.keys.find(index => index.columns === key)?.where
+  return { meta, key, rows, versionCheck, guard, keyWhere, overwriteIf: rule?.where }
 }
 
 function deleteBatch(rows: ChangeSet[]): WriteBatch<ChangeSet> {
-  const { meta, key, versionCheck } = rows[0]!
-  return { operation: 'delete', meta, key, rows, versionCheck, returning: [] }
+  return { operation: 'delete', ...common(rows), returning: [] }
 }
 
 function updateBatch(rows: ChangeSet[]): WriteBatch<ChangeSet> {
-  const { meta, key, versionCheck, readBack } = rows[0]!
+  const { meta, key, readBack, stepOf, cells } = rows[0]!
   const columns = givenColumns(rows).filter(column => !key.includes(column) && !column.version)
-  const returning = readBack ? meta.columns : meta.version ? [meta.version] : []
-  return { operation: 'update', meta, key, rows, columns, versionCheck, returning }
+  const raisesVersion = meta.version !== undefined && !stepOf
+  const returning = readBack
+    ? wholeRow(rows)
+    : [...(raisesVersion ? [meta.version] : []), ...columns.filter(({ index }) => cells[index] instanceof Fragment)]
+  return { operation: 'update', ...common(rows), columns, raisesVersion, returning }
 }
 
 /** New rows keep the order in which they were found, and so get their serial keys in that order. */
 function insertBatch(rows: ChangeSet[]): WriteBatch<ChangeSet> {
-  const { meta } = rows[0]!
-  const isGenerated = ({ generated, index }: Column): boolean =>
-    generated && rows.some(row => row.cells[index] === undefined)
-  const generated = rows.some(row => row.readBack) ? meta.columns : meta.columns.filter(isGenerated)
+  const { meta, members } = rows[0]!
+  const isPair = members.length === 0
+  const comesBack = ({ generated, index }: Column): boolean =>
+    rows.some(({ cells }) => (cells[index] === undefined ? generated : cells[index] instanceof Fragment))
+  const generated = isPair ? [] : rows.some(row => row.readBack) ? wholeRow(rows) : meta.stored.filter(comesBack)
   const returning =
-    generated.length === 0 ? [] : meta.columns.filter(column => column.primary || generated.includes(column))
-  return { operation: 'insert', meta, key: meta.primaryKey, rows, columns: givenColumns(rows), returning }
+    generated.length === 0 ? [] : meta.stored.filter(column => column.primary || generated.includes(column))
+  return {
+    operation: 'insert',
+    meta,
+    key: meta.primaryKey,
+    rows,
+    columns: givenColumns(rows),
+    returning,
+    keepsExisting: isPair,
+  }
 }
 
 function upsertBatch(rows: ChangeSet[]): WriteBatch<ChangeSet> {
-  const { meta, key, versionCheck, overwrite = [], onUpdate = [] } = rows[0]!
-  const contested = meta.uniques.some(
-    ({ columns }) => columns !== key && columns.some(column => overwrite.includes(column) || key.includes(column)),
+  const { meta, key, overwrite = [], onUpdate = [] } = rows[0]!
+  const contested = meta.table.uniques.some(
+    ({ columns }) =>
+      columns !== key &&
+      (columns.length === 0 || columns.some(column => overwrite.includes(column) || key.includes(column))),
   )
-  const columns = givenColumns(rows)
   return {
     operation: 'upsert',
-    meta,
-    key,
-    rows,
-    columns,
+    ...common(rows),
+    columns: givenColumns(rows),
     overwrite,
     onUpdate,
-    versionCheck,
     contested,
-    returning: meta.columns,
+    returning: wholeRow(rows),
   }
+}
+
+function wholeRow(rows: readonly ChangeSet[]): Column[] {
+  return rows[0]!.meta.stored.filter(({ lazy, index }) => !lazy || rows.some(row => row.cells[index] !== undefined))
 }
 
 /** Rows that do not exist yet cannot be locked, so upserts take theirs in the order of their keys. */
@@ -97,26 +154,19 @@ function upsertGroups(upserts: readonly ChangeSet[]): ChangeSet[][] {
 
 /** Upserts can share a statement if they do the same to an existing row. */
 function upsertShape(change: ChangeSet): string {
-  const onUpdate = change.onUpdate!.map(([column, cell]) => `${column.index}=${JSON.stringify(cell)}`)
-  return `${keyId(change)} ${change.versionCheck} ${change.overwrite!.map(column => column.index).join()} ${onUpdate.join()}`
+  const onUpdate = change.onUpdate!.map(
+    ([column, cell]) =>
+      `${column.index}=${cell instanceof Fragment ? rowKey(change.key, change.cells) : JSON.stringify(cell)}`,
+  )
+  return `${shapeOf(change)} ${change.overwrite!.map(column => column.index).join()} ${onUpdate.join()}`
 }
 
-function keyId({ key, meta }: ChangeSet): number {
-  return key === meta.primaryKey ? -1 : meta.uniques.findIndex(unique => unique.columns === key)
+function keyId({ key, meta }: ChangeSet): string {
+  return key === meta.primaryKey
+    ? ''
+    : `${meta.table.keys.findIndex(unique => unique.columns === key)}:${key[0]!.index}`
 }
 
 function givenColumns(rows: readonly ChangeSet[]): Column[] {
-  return rows[0]!.meta.columns.filter(({ index }) => rows.some(row => row.cells[index] !== undefined))
-}
-
-function groupBy<T>(items: readonly T[], keyOf: (item: T) => unknown): T[][] {
-  if (items.length < 2) return items.map(item => [item])
-  const groups = new Map<unknown, T[]>()
-  for (const item of items) {
-    const key = keyOf(item)
-    const group = groups.get(key)
-    if (group) group.push(item)
-    else groups.set(key, [item])
-  }
-  return [...groups.values()]
+  return rows[0]!.meta.stored.filter(({ index }) => rows.some(row => row.cells[index] !== undefined))
 }

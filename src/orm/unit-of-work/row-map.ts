@@ -1,23 +1,23 @@
 import type { RowKey } from '../metadata/cells.js'
-import type { EntityMetadata } from '../metadata/metadata.js'
+import type { EntityMetadata, Table } from '../metadata/model.js'
 
-/** Something for each row, by entity and key. */
+/** Something for each row, by table and key. */
 export class RowMap<Value> {
-  readonly #tables = new Map<EntityMetadata, Map<RowKey, Value>>()
+  readonly #tables = new Map<Table, Map<RowKey, Value>>()
 
-  get(meta: EntityMetadata, key: RowKey | undefined): Value | undefined {
-    return key === undefined ? undefined : this.#tables.get(meta)?.get(key)
+  get({ table }: EntityMetadata, key: RowKey | undefined): Value | undefined {
+    return key === undefined ? undefined : this.#tables.get(table)?.get(key)
   }
 
-  has(meta: EntityMetadata): boolean {
-    return this.#tables.has(meta)
+  has({ table }: EntityMetadata): boolean {
+    return this.#tables.has(table)
   }
 
-  /** The entries of one entity, to read or change. */
-  of(meta: EntityMetadata): Map<RowKey, Value> {
-    let table = this.#tables.get(meta)
-    if (!table) this.#tables.set(meta, (table = new Map<RowKey, Value>()))
-    return table
+  /** The entries of one table, to read or change. */
+  of({ table }: EntityMetadata): Map<RowKey, Value> {
+    let rows = this.#tables.get(table)
+    if (!rows) this.#tables.set(table, (rows = new Map<RowKey, Value>()))
+    return rows
   }
 
   clear(): void {

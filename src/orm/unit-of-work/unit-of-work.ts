@@ -1,45 +1,70 @@
 import type { EntityManager } from '../entity-manager.js'
-import { intentOf } from '../entity/markers.js'
-import { stateOf, type EntityState } from '../entity/state.js'
+import { identityOf } from '../entity/key-of.js'
+import { intentOf, isRemoval } from '../entity/markers.js'
+import { membersOf } from '../entity/members.js'
+import { stateOf, type EntityState, type Scheduled } from '../entity/state.js'
+import type { EventManager } from '../events/events.js'
 import { rowKey, type RowKey } from '../metadata/cells.js'
-import type { EntityMetadata, Metadata } from '../metadata/metadata.js'
+import type { Metadata } from '../metadata/metadata.js'
+import type { EntityMetadata, Table } from '../metadata/model.js'
+import type { Database } from '../session/database.js'
+import type { Settings } from '../session/settings.js'
 import type { Cell, Row } from '../types/value-type.js'
 import { RowMap } from './row-map.js'
 
 /** The entities that one entity manager knows, and will save when it is flushed. */
 export class UnitOfWork {
+  readonly metadata: Metadata
+  readonly events: EventManager
   /** Every known entity object, in the order in which it became known. Several may stand for one row. */
   readonly tracked = new Map<EntityState, EntityMetadata>()
+  /** The unsaved ones that are tracked only because a relation led to them. Each flush looks for them anew. */
+  readonly reached = new Set<EntityState>()
   /** The object that queries return for each row. */
   readonly identities = new RowMap<EntityState>()
-  /** The entities that have a `persist` or a `remove` waiting, which a query for them must not miss. */
-  readonly waiting = new Set<EntityMetadata>()
+  /** The tables that have a `persist` or a `remove` waiting, which a query on them must not miss. */
+  readonly waiting = new Set<Table>()
   /** The versions that rows went through in the open transaction, oldest first. */
   readonly ownVersions = new RowMap<{ versions: readonly Cell[]; writer: { pending: boolean } }>()
+  /** Its work is over, so its entities are now someone's cache. */
+  ended = false
   em!: EntityManager
 
-  constructor(readonly metadata: Metadata) {}
+  constructor(
+    { metadata, events }: Database,
+    public settings: Settings,
+  ) {
+    this.metadata = metadata
+    this.events = events
+  }
 
   track(state: EntityState, meta: EntityMetadata): void {
     this.tracked.set(state, meta)
     if (state.snapshot) this.register(state, meta)
   }
 
+  /** Tracks an entity that was made for a row, as the one that queries return for it. */
+  enrol(state: EntityState, meta: EntityMetadata): void {
+    this.identities.of(meta).set(rowKey(meta.primaryKey, state.snapshot!)!, state)
+    this.tracked.set(state, meta)
+  }
+
   /** Adds the entities that were found in application state. */
   adopt(found: ReadonlyMap<object, EntityMetadata>): void {
     for (const [entity, meta] of found) {
       const state = stateOf(entity)
+      this.reached.delete(state)
       this.track(state, meta)
-      if (state.replaces && !found.has(state.replaces.entity)) this.#supersede(state)
+      if (state.replaces) this.#supersede(state, found)
     }
   }
 
   /** A patch of an entity that waits to be inserted is inserted in its place, not beside it. */
-  #supersede(copy: EntityState): void {
-    const original = copy.replaces!
-    const meta = this.tracked.get(original)
-    if (!meta || original.snapshot || intentOf(copy) === 'skip') return
-    if (tentativeKey(meta, original) !== tentativeKey(meta, copy)) return
+  #supersede(copy: EntityState, kept?: ReadonlyMap<object, unknown>): void {
+    let original = copy.replaces
+    while (original && !this.tracked.has(original)) original = original.replaces
+    if (!original || original.snapshot || kept?.has(original.entity) || !(kept || original.leadsCopies)) return
+    if (identityOf(original.entity) !== identityOf(copy.entity)) return
     original.scheduled = undefined
     this.tracked.delete(original)
   }
@@ -49,37 +74,77 @@ export class UnitOfWork {
     const key = rowKey(meta.primaryKey, state.snapshot!)!
     const table = this.identities.of(meta)
     const present = table.get(key)
-    if (present && !present.gone) return present
+    if (present?.standsForRow) return present
     table.set(key, state)
     return state
   }
 
-  schedule(state: EntityState, meta: EntityMetadata, action: 'persist' | 'remove'): void {
-    if (action === 'remove' && state.scheduled === 'persist' && !state.snapshot && !state.ancestry) {
+  schedule(state: EntityState, meta: EntityMetadata, action: Scheduled): void {
+    if (
+      (action === 'delete' || action === 'purge') &&
+      state.scheduled === 'persist' &&
+      !state.snapshot &&
+      !state.ancestry
+    ) {
       // It never had a row, and one that happens to have its key is not to be deleted.
       state.scheduled = undefined
       state.gone = true
     } else {
       state.scheduled = action
     }
+    this.reached.delete(state)
     this.track(state, meta)
     if (state.replaces) this.#supersede(state)
-    this.waiting.add(meta)
+    this.#await(meta)
   }
 
-  /** The entity that answers a lookup by key with no query, if there is one. */
-  lookUp(meta: EntityMetadata, key: RowKey | undefined): EntityState | undefined {
+  /** What it cascades to is waiting as well. */
+  #await(meta: EntityMetadata): void {
+    if (this.waiting.has(meta.table)) return
+    this.waiting.add(meta.table)
+    for (const { target } of meta.relations) this.#await(target)
+  }
+
+  /** The entity for a row, loaded or not. */
+  known(meta: EntityMetadata, key: Row): EntityState | undefined {
+    const state = this.identities.get(meta, rowKey(meta.primaryKey, key))
+    return state?.standsForRow ? state : undefined
+  }
+
+  /** The entity that answers a lookup by key with no query: one that was seen to pass these very filters. */
+  lookUp(meta: EntityMetadata, key: RowKey, signature: string): EntityState | undefined {
     const state = this.identities.get(meta, key)
-    return state && this.isCurrent(state) && !state.gone && state.scheduled !== 'remove' ? state : undefined
+    if (!state?.standsForRow || !this.isCurrent(state) || (signature !== '' && state.seenThrough !== signature))
+      return undefined
+    const actual = this.tracked.get(state)!
+    return (actual === meta || meta.subclasses.includes(actual)) &&
+      state.scheduled !== 'delete' &&
+      state.scheduled !== 'purge'
+      ? state
+      : undefined
   }
 
   isCurrent(state: EntityState): boolean {
-    return state.owner === this && state.initialized && !state.stale
+    return state.owner === this && state.initialized && !state.stale && !state.partial
   }
 
-  /** Makes the next query read these entities again, after a write that went past them. */
-  distrust(meta: EntityMetadata): void {
-    for (const state of this.identities.of(meta).values()) state.stale = true
+  /** Whether it has reached the row itself. */
+  hasVerified(state: EntityState | undefined): boolean {
+    return state?.owner === this && state.verified
+  }
+
+  /** Makes the next query read the rows of a table again, after a write that went past their entities. */
+  distrust(table: Table): void {
+    if (this.identities.has(table.root)) for (const state of this.identities.of(table.root).values()) state.stale = true
+    for (const [{ entity }, { relations }] of this.tracked) {
+      for (const relation of relations) {
+        const members =
+          relation.kind === 'toMany' &&
+          [relation.target.table, relation.mappedBy.source.table].includes(table) &&
+          membersOf(entity, relation)
+        if (members) members.seenThrough = undefined
+      }
+    }
   }
 
   /** Notes what a loaded row looks like at the moment when another object is made with its key. */
@@ -87,10 +152,16 @@ export class UnitOfWork {
     if (this.tracked.size === 0) return
     const meta = this.metadata.find(copy.entity)
     if (!meta || !this.identities.has(meta)) return
-    const original = this.identities.get(meta, tentativeKey(meta, copy))
-    if (original?.initialized && !original.gone && intentOf(original) !== 'delete') {
+    const original = this.identities.get(meta, identityOf(copy.entity, meta))
+    if (original?.initialized && original.standsForRow && !isRemoval(intentOf(original))) {
       copy.ancestry = { snapshot: original.snapshot!, certain: false }
+      copy.initialized = true
     }
+  }
+
+  forgetReached(): void {
+    for (const state of this.reached) if (!state.snapshot) this.tracked.delete(state)
+    this.reached.clear()
   }
 
   /** Brings the indexes in line with the entities, after a rollback has restored those. */
@@ -99,29 +170,21 @@ export class UnitOfWork {
     this.waiting.clear()
     for (const [state, meta] of this.tracked) {
       if (state.snapshot) this.register(state, meta)
-      if (state.scheduled) this.waiting.add(meta)
+      if (state.scheduled) this.#await(meta)
     }
   }
 
   clear(): void {
     for (const state of this.tracked.keys()) state.scheduled = undefined
     this.tracked.clear()
+    this.reached.clear()
     this.identities.clear()
     this.waiting.clear()
   }
-}
 
-/** The key of an entity that is still being built. An invalid one is for the flush to report. */
-function tentativeKey(meta: EntityMetadata, state: EntityState): RowKey | undefined {
-  const row: Row = []
-  for (const column of meta.primaryKey) {
-    const value = state.entity[column.property]
-    if (value === undefined || value === null) return undefined
-    try {
-      row[column.index] = column.type.encode(value)
-    } catch {
-      return undefined
-    }
+  /** An entity that is kept for later must not keep all the others alive. */
+  end(): void {
+    this.ended = true
+    this.clear()
   }
-  return rowKey(meta.primaryKey, row)
 }

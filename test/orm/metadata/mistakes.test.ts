@@ -42,7 +42,7 @@ test.each([
   [{ properties: { title: p.string() } }, 'Book: it has no primary key'],
   [{ properties: { id, $forUpdate: p.boolean() } }, 'Book.$forUpdate: this name cannot be a property'],
   [{ properties: { id, a: p.integer().version(), b: p.integer().version() } }, 'Book.b: Book.a is already the version'],
-  [{ properties: { id }, uniques: [{ properties: ['isbn'] }] }, 'names "isbn"'],
+  [{ properties: { id }, uniques: [{ properties: ['isbn'] }] }, 'no stored property "isbn"'],
   [{ properties: { id }, indexes: [{ properties: 'id', colour: 'red' }] }, '"colour" is not supported'],
   [{ properties: { id }, virtual: true }, 'Book: the option "virtual" is not supported'],
   [{ properties: { id }, extends: 'Missing' }, 'Book: what it extends is not among the entities'],

@@ -1,5 +1,6 @@
-import type { Column } from '../../metadata/metadata.js'
-import type { Parameters } from '../../query/parameters.js'
+import type { WriteContext } from '../driver.js'
+import type { Column, Index } from '../../metadata/model.js'
+import { all, Fragment, type Printer } from '../../query/printer.js'
 import type {
   Batch,
   BatchRow,
@@ -16,7 +17,7 @@ import { selected } from './wire.js'
 // In every statement the table is "t", and the unnested rows of the batch are "d", numbered by "n".
 
 const target = (column: Column): string => `t.${quote(column.name)}`
-const table = (batch: Batch): string => `${quote(batch.meta.tableName)} as t`
+const table = (batch: Batch, params: Printer): string => `${params.table(batch.meta.table)} as t`
 const names = (columns: readonly Column[]): string => columns.map(column => quote(column.name)).join(', ')
 
 /** Where a statement takes its values from: plain parameters for one row, and one array a column for several. */
@@ -26,7 +27,7 @@ class Source {
 
   constructor(
     readonly rows: readonly BatchRow[],
-    readonly params: Parameters,
+    readonly params: Printer,
   ) {
     this.many = rows.length > 1
   }
@@ -53,17 +54,35 @@ class Source {
   }
 }
 
-export function hasGaps(rows: readonly BatchRow[], column: Column): boolean {
+function hasGaps(rows: readonly BatchRow[], column: Column): boolean {
   return rows.some(row => row.cells[column.index] === undefined)
 }
 
-export function insertSql(batch: InsertBatch | UpsertBatch, params: Parameters): string {
+/** Only VALUES can leave a column to its default in some rows and not in others, or hold SQL. */
+export function needsValues({ columns, rows }: InsertBatch | UpsertBatch): boolean {
+  return columns.some(({ index }) =>
+    rows.some(({ cells }) => cells[index] === undefined || cells[index] instanceof Fragment),
+  )
+}
+
+export function onConflict(
+  key: Pick<Index, 'columns' | 'where'> | undefined,
+  update: { assignments: string; where: string } | undefined,
+): string {
+  const target = key ? ` (${names(key.columns)})${key.where ? ` where ${key.where}` : ''}` : ''
+  return `on conflict${target} do ${update ? `update set ${update.assignments}${update.where === 'true' ? '' : ` where ${update.where}`}` : 'nothing'}`
+}
+
+export function proposed(column: Column): string {
+  return `excluded.${quote(column.name)}`
+}
+
+export function insertSql(batch: InsertBatch | UpsertBatch, params: Printer): string {
   const { columns, rows } = batch
-  const into = `insert into ${table(batch)}`
+  const into = `insert into ${table(batch, params)}`
   if (columns.length === 0) return `${into} select from generate_series(1, ${params.add(String(rows.length))})`
 
-  // Only VALUES can leave a column to its default in some rows and not in others.
-  if (rows.length === 1 || columns.some(column => hasGaps(rows, column))) {
+  if (rows.length === 1 || needsValues(batch)) {
     const value = (column: Column, cell: Cell | undefined): string =>
       cell === undefined ? 'default' : params.cell(column, cell)
     const tuples = rows.map(row => `(${columns.map(column => value(column, row.cells[column.index])).join(', ')})`)
@@ -74,39 +93,64 @@ export function insertSql(batch: InsertBatch | UpsertBatch, params: Parameters):
   return `${into} (${names(columns)}) select ${values.join(', ')} from ${source.relation()} order by d.n`
 }
 
-export function upsertSql(batch: UpsertBatch, params: Parameters): string {
+export function upsertSql(batch: UpsertBatch, params: Printer, context: WriteContext): string {
   const { key, meta } = batch
   const insert = insertSql(batch, params)
-  const assignments = [
-    ...batch.overwrite.map(column => `${quote(column.name)} = excluded.${quote(column.name)}`),
-    ...batch.onUpdate.map(([column, cell]) => `${quote(column.name)} = ${params.cell(column, cell)}`),
+  const values: Assignment[] = [
+    ...batch.overwrite.map((column): Assignment => [column, proposed(column)]),
+    ...batch.onUpdate.map(([column, cell]): Assignment => [column, params.cell(column, cell)]),
   ]
-  const set = assignments.length > 0 ? [...assignments, ...raisedVersion(batch)] : [unchanged(key[0]!)]
-  const check = batch.versionCheck ? ` where ${sameVersion(batch, `excluded.${quote(meta.version!.name)}`)}` : ''
-  return `${insert} on conflict (${names(key)}) do update set ${set.join(', ')}${check}`
+  const assignments = setList(batch, values.length > 0 ? [...values, ...raisedVersion(batch)] : [], params, context)
+  const where = all([
+    batch.versionCheck ? sameVersion(batch, proposed(meta.version!)) : 'true',
+    context.guard?.(params) ?? 'true',
+  ])
+  return `${insert} ${onConflict({ columns: key, where: batch.keyWhere }, { assignments, where })}`
 }
 
-export function updateSql(batch: UpdateBatch, params: Parameters): string {
+export function updateSql(batch: UpdateBatch, params: Printer, context: WriteContext): string {
   const source = new Source(batch.rows, params)
-  const assignments = batch.columns.map(column => {
+  const values = batch.columns.map((column): Assignment => {
     const value = source.value(column)
-    const kept =
-      hasGaps(batch.rows, column) && `case when ${source.isGiven(column)} then ${value} else ${target(column)} end`
-    return `${quote(column.name)} = ${kept || value}`
+    return [
+      column,
+      hasGaps(batch.rows, column)
+        ? `case when ${source.isGiven(column)} then ${value} else ${target(column)} end`
+        : value,
+    ]
   })
-  assignments.push(...raisedVersion(batch))
-  const where = rowMatch(batch, source)
+  const assignments = setList(batch, [...values, ...(batch.raisesVersion ? raisedVersion(batch) : [])], params, context)
+  const where = rowMatch(batch, source, context)
   const from = source.many ? ` from ${source.relation()}` : ''
-  return `update ${table(batch)} set ${assignments.join(', ') || unchanged(batch.key[0]!)}${from} where ${where}`
+  return `update ${table(batch, params)} set ${assignments}${from} where ${where}`
 }
 
-export function deleteSql(batch: DeleteBatch, params: Parameters): string {
+export function deleteSql(batch: DeleteBatch, params: Printer, context: WriteContext): string {
   const source = new Source(batch.rows, params)
-  const where = rowMatch(batch, source)
-  return `delete from ${table(batch)}${source.many ? ` using ${source.relation()}` : ''} where ${where}`
+  const where = rowMatch(batch, source, context)
+  return `delete from ${table(batch, params)}${source.many ? ` using ${source.relation()}` : ''} where ${where}`
 }
 
-export function lockSql(batch: LockBatch, params: Parameters): string {
+type Assignment = readonly [column: Column, value: string]
+
+/** A statement must find and return its row even if it changes nothing, so there is always an assignment. */
+function setList(
+  { key }: UpdateBatch | UpsertBatch,
+  values: readonly Assignment[],
+  params: Printer,
+  { overwriteIf }: WriteContext,
+): string {
+  if (values.length === 0) return `${quote(key[0]!.name)} = ${target(key[0]!)}`
+  const condition = overwriteIf?.(params)
+  return values
+    .map(
+      ([column, value]) =>
+        `${quote(column.name)} = ${condition ? `case when ${condition} then ${value} else ${target(column)} end` : value}`,
+    )
+    .join(', ')
+}
+
+export function lockSql(batch: LockBatch, params: Printer): string {
   const conditions = batch.targets.map(({ key, rows }) =>
     oneOf(
       key,
@@ -116,7 +160,7 @@ export function lockSql(batch: LockBatch, params: Parameters): string {
     ),
   )
   const order = batch.meta.primaryKey.map(target).join(', ')
-  return `select count(*) from (select from ${table(batch)} where ${conditions.join(' or ')} order by ${order} for no key update) as locked`
+  return `select count(*) from (select from ${table(batch, params)} where ${conditions.join(' or ')} order by ${order} for no key update) as locked`
 }
 
 /** @param numbered whether each returned row ends with its number in the batch */
@@ -125,7 +169,7 @@ export function returningSql(columns: readonly Column[], numbered: boolean): str
   return list.length > 0 ? ` returning ${list.join(', ')}` : ''
 }
 
-function rowMatch(batch: UpdateBatch | DeleteBatch, source: Source): string {
+function rowMatch(batch: UpdateBatch | DeleteBatch, source: Source, { guard }: WriteContext): string {
   const conditions = batch.key.map(column => `${target(column)} = ${source.value(column)}`)
   if (batch.versionCheck)
     conditions.push(
@@ -134,7 +178,9 @@ function rowMatch(batch: UpdateBatch | DeleteBatch, source: Source): string {
         source.value(batch.meta.version!, row => row.version),
       ),
     )
-  return conditions.join(' and ')
+  if (batch.keyWhere) conditions.push(`(${batch.keyWhere})`)
+  if (guard) conditions.push(guard(source.params))
+  return conditions.filter(condition => condition !== 'true').join(' and ')
 }
 
 function sameVersion(batch: UpdateBatch | DeleteBatch | UpsertBatch, expected: string): string {
@@ -142,11 +188,6 @@ function sameVersion(batch: UpdateBatch | DeleteBatch | UpsertBatch, expected: s
   return `${batch.versionCheck === 'millisecond' ? `date_trunc('milliseconds', ${stored})` : stored} = ${expected}`
 }
 
-function raisedVersion({ meta: { version } }: Batch): string[] {
-  return version ? [`${quote(version.name)} = ${nextVersion(version, target(version))}`] : []
-}
-
-/** An assignment that changes nothing, for a statement that must still find and return its row. */
-function unchanged(column: Column): string {
-  return `${quote(column.name)} = ${target(column)}`
+function raisedVersion({ meta: { version } }: Batch): Assignment[] {
+  return version ? [[version, nextVersion(version, target(version))]] : []
 }

@@ -1,5 +1,5 @@
 import pg from 'pg'
-import type { Connection, Result, Statement } from '../driver.js'
+import type { Connection, Field, Result, Statement } from '../driver.js'
 import { ConnectionException, type DriverException } from '../exceptions.js'
 import { toException } from './exceptions.js'
 import type { StatementNames } from './statement-names.js'
@@ -17,6 +17,10 @@ const TEXT_ARRAY = 1009
 const RAW = {
   getTypeParser: (oid: number) =>
     TEMPORAL.has(oid) ? asText : (pg.types.getTypeParser(TEMPORAL_ARRAYS.has(oid) ? TEXT_ARRAY : oid) as unknown),
+}
+
+export function readRaw({ type }: Field, value: unknown): unknown {
+  return value === null ? null : (RAW.getTypeParser(type) as (text: unknown) => unknown)(value)
 }
 
 /** The server does not have a statement that we prepared, or has one that we did not. Nothing was run. */
@@ -73,7 +77,7 @@ export class PgConnection implements Connection {
     this.#giveBack(this.#client)
   }
 
-  #send({ sql, params, raw }: Statement, name: string | undefined): Promise<Result> {
+  #send({ sql, params, raw, withFields }: Statement, name: string | undefined): Promise<Result> {
     const config = {
       text: sql,
       values: params as unknown[],
@@ -90,8 +94,13 @@ export class PgConnection implements Connection {
           this.#client.forgotStatements = true
         }
         this.inTransaction = this.#client.getTransactionStatus() !== 'I'
-        const { rows, rowCount, command } = results.at(-1)!
-        resolve({ rows, count: rowCount ?? rows.length, command })
+        const { rows, rowCount, command, fields } = results.at(-1)!
+        resolve({
+          rows,
+          count: rowCount ?? rows.length,
+          command,
+          fields: withFields ? fields.map(({ name, dataTypeID }) => ({ name, type: dataTypeID })) : undefined,
+        })
       })
     })
   }

@@ -1,33 +1,71 @@
 import type { Dialect } from '../driver.js'
 import { storageOf } from './column-types.js'
 import { clearSchema, createSchema, dropSchema } from './ddl.js'
-import { compare, lock, match, nextVersion, oneOf, orderBy, quote } from './expressions.js'
-import { rawStatement } from './raw-sql.js'
-import { readRows, selected, toText } from './wire.js'
+import { onConflict, proposed } from './batch-sql.js'
+import { readRaw } from './connection.js'
+import {
+  compare,
+  literal,
+  lock,
+  match,
+  matchRegExp,
+  nextVersion,
+  oneOf,
+  operator,
+  orderBy,
+  quote,
+} from './expressions.js'
+import { json } from './json.js'
+import { fill, rawParameter, rawStatement, withMarks } from './raw-sql.js'
+import { cellOfRaw, readRows, selected, toParameter } from './wire.js'
 import { writeBatch } from './write-batch.js'
 
 export const postgreSqlDialect: Dialect = {
   maxIdentifierLength: 63,
   maxParameters: 65_535,
+  sortsNullsHigh: true,
+  json,
   quote,
+  literal: value =>
+    typeof value === 'boolean' || value === null || Number.isFinite(value)
+      ? `(${String(value)})`
+      : literal(String(value)),
   placeholder: position => `$${position}`,
   storageOf,
 
-  parameter: toText,
+  parameter: toParameter,
   selected,
   readRows,
   raw: rawStatement,
+  fill,
+  rawParameter,
+  withMarks,
+  readRaw,
+  cellOfRaw,
 
   compare,
+  operator,
   match,
+  matchRegExp,
+  arrayLength: sql => `cardinality(${sql})`,
   oneOf,
   orderBy,
   lock,
+  onConflict,
+  proposed,
   nextVersion,
+  cursor: (name, select, size, outlives) => ({
+    open: {
+      sql: `declare ${name} no scroll cursor ${outlives ? 'with hold ' : ''}for ${select.sql}`,
+      params: select.params,
+    },
+    next: { sql: `fetch ${size} from ${name}` },
+    close: { sql: `close ${name}` },
+  }),
 
   begin: ({ isolationLevel, readOnly }) =>
     `begin${isolationLevel ? ` isolation level ${isolationLevel}` : ''}${readOnly ? ' read only' : ''}`,
-  write: (batch, runner) => writeBatch(batch, runner, postgreSqlDialect),
+  write: writeBatch,
 
   createSchema,
   dropSchema,

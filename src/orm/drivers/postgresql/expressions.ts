@@ -1,11 +1,12 @@
-import type { Column } from '../../metadata/metadata.js'
-import type { Parameters } from '../../query/parameters.js'
-import type { Cell } from '../../types/value-type.js'
+import type { Column } from '../../metadata/model.js'
+import type { Printer } from '../../query/printer.js'
+import { encodeText } from '../../types/text.js'
+import { InvalidValue, type Cell } from '../../types/value-type.js'
 import type { Comparison, Ordering, RowLock, TextMatch } from '../driver.js'
 import { castType } from './column-types.js'
 import { arrayLiteral } from './wire.js'
 
-const OPERATORS: Record<Comparison | TextMatch, string> = {
+const OPERATORS: Record<Comparison | Exclude<TextMatch, '$fulltext'>, string> = {
   $eq: '=',
   $ne: '<>',
   $gt: '>',
@@ -30,22 +31,38 @@ export function literal(text: string): string {
   return text.includes('\\') ? `E${quoted.replaceAll('\\', '\\\\')}` : quoted
 }
 
-export function compare(column: Column, sql: string, operator: Comparison, cell: Cell, params: Parameters): string {
+export function compare(column: Column, sql: string, operator: Comparison, cell: Cell, params: Printer): string {
   const { storage } = column.type
   // `json` has no operators.
   const subject = storage.kind === 'json' && storage.declared ? `${sql}::jsonb` : sql
   return `${subject} ${OPERATORS[operator]} ${params.cell(column, cell)}${widening(column)}`
 }
 
-export function match(sql: string, operator: TextMatch, pattern: string, params: Parameters): string {
-  return `${sql} ${OPERATORS[operator]} ${params.add(pattern)}`
+export function operator(comparison: Comparison): string {
+  return OPERATORS[comparison]
+}
+
+export function match(sql: string, operator: TextMatch, pattern: string): string {
+  if (operator === '$fulltext') return `to_tsvector('simple', ${sql}) @@ plainto_tsquery('simple', ${pattern})`
+  return `${sql} ${OPERATORS[operator]} ${pattern}`
+}
+
+/** PostgreSQL reads most of JavaScript's syntax. It spells a word boundary differently, and has no named groups. */
+export function matchRegExp(sql: string, { source, flags }: RegExp, params: Printer): string {
+  if (/[yv]/.test(flags) || /\\[pPk][{<]/.test(source))
+    throw new InvalidValue('the database cannot run this kind of RegExp')
+  const pattern = source.replace(
+    /\\[^]|\[(?:\\[^]|[^\]\\])*\]|\(\?<\w+>/g,
+    token => ({ '\\b': '\\y', '\\B': '\\Y' })[token] ?? (token.startsWith('(') ? '(' : token),
+  )
+  return `${sql} ${flags.includes('i') ? '~*' : '~'} ${params.add(encodeText(flags.includes('m') ? `(?w)${pattern}` : pattern))}`
 }
 
 export function oneOf(
   columns: readonly Column[],
   sql: readonly string[],
   keys: readonly (readonly Cell[])[],
-  params: Parameters,
+  params: Printer,
 ): string {
   const [first] = columns
   const cellsAt = (index: number): Cell[] => keys.map(key => key[index]!)
@@ -65,7 +82,7 @@ function widening({ type: { storage } }: Column): string {
 }
 
 /** Binds one value for each row. `unnest` would flatten arrays, so they go as text; `listItem` casts them back. */
-export function boundList(column: Column, cells: readonly (Cell | undefined)[], params: Parameters): string {
+export function boundList(column: Column, cells: readonly (Cell | undefined)[], params: Printer): string {
   const { storage } = column.type
   return `${params.add(arrayLiteral(storage, cells))}::${travelsAsText(column) ? 'text' : castType(storage)}[]`
 }
@@ -82,8 +99,8 @@ export function orderBy(sql: string, { descending, nulls }: Ordering): string {
   return `${sql} ${descending ? 'desc' : 'asc'}${nulls ? ` nulls ${nulls}` : ''}`
 }
 
-export function lock({ exclusive, whenTaken }: RowLock): string {
-  return `for ${exclusive ? 'update' : 'share'}${{ wait: '', skip: ' skip locked', fail: ' nowait' }[whenTaken]}`
+export function lock({ exclusive, whenTaken }: RowLock, alias?: string): string {
+  return `for ${exclusive ? 'update' : 'share'}${alias ? ` of ${alias}` : ''}${{ wait: '', skip: ' skip locked', fail: ' nowait' }[whenTaken]}`
 }
 
 /** A timestamp moves on by at least what both the column and a Date can show, even if the clock does not. */

@@ -1,7 +1,8 @@
 import { promisify } from 'node:util'
 import knex, { type Knex } from 'knex'
 import type pg from 'pg'
-import type { Connection, ConnectionOptions, Driver } from '../driver.js'
+import type { Connection, ConnectionOptions, Driver, Result, Statement } from '../driver.js'
+import { knexOver } from './knex-over.js'
 import { PgConnection, type PooledClient } from './connection.js'
 import { postgreSqlDialect } from './dialect.js'
 import { connectionException } from './exceptions.js'
@@ -15,7 +16,7 @@ interface KnexClient {
 /** knex's pool of pg clients, whether they reach a server or PGlite. */
 export class PgPool implements Driver {
   readonly dialect = postgreSqlDialect
-  readonly knex: Knex
+  readonly #knex: Knex
   readonly poolSize: number
   readonly #names: StatementNames
   readonly #client: KnexClient
@@ -27,7 +28,7 @@ export class PgPool implements Driver {
       await this.#inspect(client)
       if (pool?.afterCreate) await promisify(pool.afterCreate)(client as never)
     }
-    this.knex = knex({
+    this.#knex = knex({
       client: 'pg',
       connection: connection as Knex.PgConnectionConfig,
       pool: {
@@ -41,7 +42,7 @@ export class PgPool implements Driver {
       // knex prints a warning for each failure that it also throws.
       log: { warn() {} },
     })
-    this.#client = this.knex.client as KnexClient
+    this.#client = this.#knex.client as KnexClient
   }
 
   async acquire(): Promise<Connection> {
@@ -52,8 +53,12 @@ export class PgPool implements Driver {
     }
   }
 
+  knexOver(run: (statement: Statement) => Promise<Result>): Knex {
+    return knexOver(this.#knex, run)
+  }
+
   close(): Promise<void> {
-    return this.knex.destroy()
+    return this.#knex.destroy()
   }
 
   readonly #giveBack = (client: PooledClient): void => void this.#client.releaseConnection(client)

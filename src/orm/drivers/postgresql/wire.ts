@@ -1,5 +1,6 @@
+import { valueTypeFor } from '../../types/catalog.js'
 import { named } from '../../metadata/cells.js'
-import type { Column } from '../../metadata/metadata.js'
+import type { Column } from '../../metadata/model.js'
 import { InvalidValue, type Cell, type Row, type Storage } from '../../types/value-type.js'
 import { readTimestamp, writeTimestamp } from './timestamps.js'
 
@@ -8,9 +9,26 @@ import { readTimestamp, writeTimestamp } from './timestamps.js'
 
 export function toText(storage: Storage, cell: Cell): string | null {
   if (cell === null) return null
-  if (typeof cell === 'object') return arrayLiteral(storage.element!, cell)
+  if (typeof cell === 'object') return arrayLiteral(storage.element!, cell as readonly Cell[])
   if (storage.kind === 'datetime') return writeTimestamp(cell as number)
   return storage.kind === 'binary' ? `\\x${cell as string}` : String(cell)
+}
+
+/** Numbers and booleans stay what they are, for the sake of whoever reads a log or `getParams`. */
+export function toParameter(storage: Storage, cell: Cell): unknown {
+  return typeof cell === 'boolean' || (typeof cell === 'number' && storage.kind !== 'datetime')
+    ? cell
+    : toText(storage, cell)
+}
+
+/** `execute` has pg parse all but dates, so a value may be the database's text or what pg made of it. */
+export function cellOfRaw(storage: Storage, value: unknown): Cell {
+  if (value === null) return null
+  if (storage.kind === 'json') return JSON.stringify(value)
+  if (storage.element && Array.isArray(value)) return value.map(item => cellOfRaw(storage.element!, item))
+  if (typeof value === 'string' && (storage.kind !== 'datetime' || !value.includes('T')))
+    return readerFor(storage)?.(value) ?? value
+  return valueTypeFor(storage).encode(value)
 }
 
 const NEEDS_ESCAPE = /["\\]/

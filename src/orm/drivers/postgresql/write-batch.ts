@@ -1,11 +1,20 @@
 import { rowKey } from '../../metadata/cells.js'
-import type { Column } from '../../metadata/metadata.js'
-import { Parameters } from '../../query/parameters.js'
+import type { Column } from '../../metadata/model.js'
+
 import type { Row } from '../../types/value-type.js'
 import type { Batch, BatchRow, DeleteBatch, InsertBatch, UpdateBatch, UpsertBatch } from '../../unit-of-work/batch.js'
-import type { Dialect, Result, Runner, Statement } from '../driver.js'
+import type { Result, Runner, Statement, WriteContext } from '../driver.js'
 import { UniqueConstraintViolationException } from '../exceptions.js'
-import { deleteSql, hasGaps, insertSql, lockSql, returningSql, updateSql, upsertSql } from './batch-sql.js'
+import {
+  deleteSql,
+  insertSql,
+  lockSql,
+  needsValues,
+  onConflict,
+  returningSql,
+  updateSql,
+  upsertSql,
+} from './batch-sql.js'
 import { readRows } from './wire.js'
 
 type Outcome = (Row | undefined)[]
@@ -13,26 +22,30 @@ type Outcome = (Row | undefined)[]
 /** Past this many rows, a plan made for the real number is worth more than the time that planning takes. */
 const MAX_PREPARED_ROWS = 50
 
-export async function writeBatch(batch: Batch, runner: Runner, dialect: Dialect): Promise<Outcome> {
+/** For the values of a statement that are not those of its rows, such as a filter's. */
+const SPARE_PARAMETERS = 5000
+
+export async function writeBatch(batch: Batch, context: WriteContext): Promise<Outcome> {
   switch (batch.operation) {
     case 'lock': {
-      const params = new Parameters(dialect)
-      await runner.query({ sql: lockSql(batch, params), params: params.values })
+      const params = context.printer()
+      await context.runner.query(params.statement(lockSql(batch, params)))
       return []
     }
     case 'insert':
     case 'upsert':
-      return insert(batch, runner, dialect)
+      return insert(batch, context)
     case 'update':
     case 'delete':
-      return change(batch, runner, dialect)
+      return change(batch, context)
   }
 }
 
-async function change(batch: UpdateBatch | DeleteBatch, runner: Runner, dialect: Dialect): Promise<Outcome> {
+async function change(batch: UpdateBatch | DeleteBatch, context: WriteContext): Promise<Outcome> {
   const { rows, returning } = batch
-  const params = new Parameters(dialect)
-  const sql = batch.operation === 'update' ? updateSql(batch, params) : deleteSql(batch, params)
+  const { runner } = context
+  const params = context.printer()
+  const sql = batch.operation === 'update' ? updateSql(batch, params, context) : deleteSql(batch, params, context)
   const result = await runner.query({
     sql: sql + returningSql(returning, rows.length > 1),
     params: params.values,
@@ -45,24 +58,32 @@ async function change(batch: UpdateBatch | DeleteBatch, runner: Runner, dialect:
   return outcome
 }
 
-async function insert(batch: InsertBatch | UpsertBatch, runner: Runner, dialect: Dialect): Promise<Outcome> {
+async function insert(batch: InsertBatch | UpsertBatch, context: WriteContext): Promise<Outcome> {
   const { rows, returning, columns } = batch
-  const inValues = columns.some(column => hasGaps(rows, column))
-  const rowsPerStatement = inValues ? Math.floor(dialect.maxParameters / columns.length) : Infinity
+  const { runner } = context
+  const params = context.printer()
+  const inValues = needsValues(batch)
+  const rowsPerStatement = inValues
+    ? Math.floor((params.dialect.maxParameters - SPARE_PARAMETERS) / columns.length)
+    : Infinity
   if (rows.length > rowsPerStatement) {
     const outcomes: Outcome[] = []
     for (let start = 0; start < rows.length; start += rowsPerStatement) {
-      outcomes.push(await insert({ ...batch, rows: rows.slice(start, start + rowsPerStatement) }, runner, dialect))
+      outcomes.push(await insert({ ...batch, rows: rows.slice(start, start + rowsPerStatement) }, context))
     }
     return outcomes.flat()
   }
 
-  const params = new Parameters(dialect)
-  const sql = batch.operation === 'upsert' ? upsertSql(batch, params) : insertSql(batch, params)
+  const keepsExisting = batch.operation === 'insert' && batch.keepsExisting
+  const sql =
+    batch.operation === 'upsert'
+      ? upsertSql(batch, params, context)
+      : insertSql(batch, params) + (keepsExisting ? ` ${onConflict(undefined, undefined)}` : '')
   const statement = { sql: sql + returningSql(returning, false), params: params.values, reusable: !inValues }
   const contested = batch.operation === 'upsert' && batch.contested
   const result = await (contested ? withSecondTry(statement, runner) : runner.query(statement))
-  if (returning.length === 0) return rows.map((_, index) => (index < result.count ? NOTHING : undefined))
+  if (returning.length === 0)
+    return rows.map((_, index) => (keepsExisting || index < result.count ? NOTHING : undefined))
   return pair(
     rows,
     batch.key,

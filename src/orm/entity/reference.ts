@@ -1,0 +1,106 @@
+import { NotFoundError, ValidationError } from '../errors.js'
+import type { EntityMetadata } from '../metadata/model.js'
+import type { Loaded } from '../query/loaded.js'
+import type { LoadOptions } from '../query/read-options.js'
+import type { EntityKey, KeyProperty } from './data.js'
+import { managerFor } from './manager-for.js'
+import { knownState } from './state.js'
+
+/** A related entity that may not be loaded. Its primary key can be read at once, and the rest after `load`. */
+export type Ref<T> = Reference<T> & Readonly<Pick<T, KeyProperty<T>>>
+
+/** A `Ref` that was populated. */
+export type LoadedReference<T> = Ref<T> & { readonly $: T; get(): T }
+
+const references = new WeakMap<object, object>()
+
+/** The class of a `Ref`. Each entity has one. */
+export class Reference<T> {
+  readonly #entity: T & object
+
+  private constructor(entity: T & object) {
+    this.#entity = entity
+  }
+
+  /** The `Ref` of an entity. */
+  static create<T extends object>(entity: T | Ref<T>): Ref<T> {
+    if (entity instanceof Reference) return entity
+    if (!references.has(entity)) references.set(entity, new Reference(entity))
+    return references.get(entity) as Ref<T>
+  }
+
+  /** The entity, loaded or not. */
+  unwrap(): T {
+    return this.#entity
+  }
+
+  isInitialized(): boolean {
+    return isInitialized(this.#entity)
+  }
+
+  /** The entity, which must be loaded. */
+  getEntity(): T {
+    if (this.isInitialized()) return this.#entity
+    throw new ValidationError(
+      'NOT_LOADED',
+      `This ${this.#entity.constructor.name} is not loaded. Populate it, or await its load().`,
+    )
+  }
+
+  getProperty<Key extends EntityKey<T>>(property: Key): T[Key] {
+    return this.getEntity()[property]
+  }
+
+  /** Reads the row unless it is loaded. Resolves to `null` if there is none, or a filter hides it. */
+  async load<Hint extends string = never>(options?: LoadOptions<T, Hint>): Promise<Loaded<T, Hint> | null> {
+    const entity = this.#entity
+    if (!options && !knownState(entity)?.snapshot) return entity as Loaded<T, Hint>
+    return (await managerFor(entity).loadInto(entity, options)) ? (entity as Loaded<T, Hint>) : null
+  }
+
+  async loadOrFail<Hint extends string = never>(options?: LoadOptions<T, Hint>): Promise<Loaded<T, Hint>> {
+    const entity = await this.load(options)
+    if (entity) return entity
+    throw new NotFoundError(`The ${this.#entity.constructor.name} that is referred to was not found.`)
+  }
+
+  async loadProperty<Key extends EntityKey<T>>(property: Key): Promise<T[Key]> {
+    await this.loadOrFail<string>({ populate: [property as never] })
+    return this.#entity[property]
+  }
+
+  toJSON(): unknown {
+    return (this.#entity as { toJSON?(): unknown }).toJSON?.()
+  }
+
+  /** @internal */
+  get $(): T {
+    return this.getEntity()
+  }
+
+  /** @internal */
+  get(): T {
+    return this.getEntity()
+  }
+}
+
+/** Lets a `Ref` show the primary key of its entity. */
+export function exposeKey({ primaryKey }: EntityMetadata): void {
+  for (const { property } of primaryKey) {
+    if (property in Reference.prototype) continue
+    Object.defineProperty(Reference.prototype, property, {
+      get(this: Reference<Record<string, unknown>>) {
+        return this.unwrap()[property]
+      },
+    })
+  }
+}
+
+export function unwrap(value: unknown): unknown {
+  return value instanceof Reference ? value.unwrap() : value
+}
+
+export function isInitialized(entity: object): boolean {
+  const state = knownState(entity)
+  return state?.snapshot || state?.ancestry?.certain ? state.initialized : true
+}

@@ -1,0 +1,97 @@
+import type { Dialect, Statement } from '../drivers/driver.js'
+import { ValidationError } from '../errors.js'
+import type { Column, EntityMetadata, Table } from '../metadata/model.js'
+import { Deferred, type Cell } from '../types/value-type.js'
+import type { ActiveFilters } from './filters.js'
+
+/** The rows of an entity under an alias, which is quoted already if it needs to be. */
+export interface Source {
+  readonly meta: EntityMetadata
+  readonly alias: string
+}
+
+/** SQL that is printed into a statement, with its values bound. */
+export abstract class Fragment extends Deferred {
+  /** @internal `alias` is that of the entity which the fragment is about. */
+  abstract print(printer: Printer, alias: string): string
+}
+
+/** What one statement needs while its text is written: its values, its aliases and the filters in force. */
+export class Printer {
+  readonly values: unknown[] = []
+  /** The tables that the statement depends on. */
+  readonly tables = new Set<Table>()
+  /** The aliases that a query builder has named. */
+  named: ReadonlyMap<string, Source> | undefined
+  #aliases = 0
+  #inlines = false
+
+  constructor(
+    readonly dialect: Dialect,
+    public filters?: ActiveFilters,
+    /** The schema of the entities that leave it to their manager. */
+    readonly schema?: string,
+  ) {}
+
+  /** DDL takes no parameters, so this one writes values as literals. */
+  static forDefinitions(dialect: Dialect): Printer {
+    const printer = new Printer(dialect)
+    printer.#inlines = true
+    return printer
+  }
+
+  /** @returns the placeholder */
+  add(value: unknown): string {
+    if (this.#inlines) return this.dialect.literal(value)
+    if (this.values.length >= this.dialect.maxParameters) {
+      throw new ValidationError(
+        'INVALID_CONDITION',
+        `A statement can hold at most ${this.dialect.maxParameters} values. Use $in, which takes any number.`,
+      )
+    }
+    return this.dialect.placeholder(this.values.push(value))
+  }
+
+  cell(column: Column, cell: Cell, alias = 't'): string {
+    if (cell instanceof Fragment) return `(${cell.print(this, alias)})`
+    return this.add(this.dialect.parameter(column.type.storage, cell))
+  }
+
+  table(table: Table): string {
+    const { quote } = this.dialect
+    const schema = table.schema === '*' ? this.schema : table.schema
+    return schema === undefined ? quote(table.name) : `${quote(schema)}.${quote(table.name)}`
+  }
+
+  from({ meta, alias }: Source): string {
+    this.tables.add(meta.table)
+    return `${this.table(meta.table)} as ${alias}`
+  }
+
+  column({ alias }: Source, column: Column): string {
+    return column.formula?.(alias) ?? `${alias && `${alias}.`}${this.dialect.quote(column.name)}`
+  }
+
+  /** An alias that no other in the statement has. */
+  alias(): string {
+    return `_${++this.#aliases}`
+  }
+
+  statement(sql: string): Statement {
+    return { sql, params: this.values }
+  }
+}
+
+export function all(parts: readonly string[]): string {
+  const needed = parts.filter(part => part !== 'true')
+  return needed.length > 1 ? `(${needed.join(' and ')})` : (needed[0] ?? 'true')
+}
+
+export function any(parts: readonly string[]): string {
+  return parts.length > 1 ? `(${parts.join(' or ')})` : (parts[0] ?? 'false')
+}
+
+export function whereClause(parts: readonly string[]): string {
+  const needed = parts.filter(part => part !== 'true')
+  return needed.length > 0 ? ` where ${needed.join(' and ')}` : ''
+}

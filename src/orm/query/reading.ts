@@ -1,0 +1,118 @@
+import type { Result, Statement } from '../drivers/driver.js'
+import { stateOf, type EntityState } from '../entity/state.js'
+import type { EntityMetadata } from '../metadata/model.js'
+import { checkChoice, checkOptions } from '../options.js'
+import type { Session } from '../session/session.js'
+import { FlushMode } from '../session/settings.js'
+import type { Row } from '../types/value-type.js'
+import { hydrate, type Refresh } from '../unit-of-work/hydrate.js'
+import { printVisible } from './conditions.js'
+import { ActiveFilters, whenPrintable } from './filters.js'
+import type { Hint } from './hints.js'
+import { Printer } from './printer.js'
+import type { ReadOptions } from './read-options.js'
+import { readSelected, rootOf, type Select } from './select.js'
+
+/** One call of a finder, with all the statements that it takes. */
+export class Reading {
+  readonly filters: ActiveFilters
+  /** Whether its statements may serve other calls too. */
+  readonly isShareable: boolean
+  readonly #logging: Statement['logging']
+  #unannounced: EntityState[] | undefined
+  #wasCached = false
+
+  constructor(
+    readonly session: Session,
+    readonly options: ReadOptions = {},
+    filters?: ActiveFilters,
+  ) {
+    const { cache, logging, loggerContext, flushMode } = options
+    if (flushMode) checkChoice('find', 'flushMode', flushMode, Object.values(FlushMode))
+    checkOptions('logging', logging, ['label', 'enabled'])
+    this.filters = filters ?? new ActiveFilters(session, { selection: options.filters })
+    this.#logging = (logging ?? loggerContext) && { ...logging, context: loggerContext }
+    this.isShareable = !cache && !this.#logging
+  }
+
+  printer(): Printer {
+    const { database, unitOfWork } = this.session
+    return new Printer(database.dialect, this.filters, unitOfWork.settings.schema)
+  }
+
+  print<T>(build: (printer: Printer) => T): Promise<T> {
+    return whenPrintable(() => build(this.printer()))
+  }
+
+  /** Prints a query, and first flushes what it must not miss. */
+  async prepare<T>(build: (printer: Printer) => T): Promise<T> {
+    const [printed, { tables }] = await this.print(printer => [build(printer), printer] as const)
+    if (!this.session.wantsFlush(tables, this.options.flushMode)) return printed
+    await this.session.em.flush()
+    // An entity in the condition may have a key by now.
+    return this.print(build)
+  }
+
+  /** Tells one set of conditions that filters put on an entity from another. It is empty where there are none. */
+  signature(meta: EntityMetadata): string | Promise<string> {
+    if (!this.filters.concern(meta)) return ''
+    return this.print(printer => printVisible(printer, rootOf(meta)) + JSON.stringify(printer.values))
+  }
+
+  send(statement: Statement, effect: 'read' | 'write' = 'read'): Promise<Result> {
+    const { session } = this
+    const labelled = this.#logging ? { ...statement, logging: this.#logging } : statement
+    const { cache } = session.database
+    const plan = effect === 'read' && !this.options.refresh ? cache.planFor(this.options.cache) : undefined
+    // What a transaction reads may never be committed, and what it has written is not in the cache.
+    if (!plan || session.readsInTransaction) return session[effect](labelled)
+    this.#wasCached = true
+    return cache.through(plan, statement, () => session.read(labelled))
+  }
+
+  async rows(select: Select, effect?: 'read' | 'write'): Promise<Row[]> {
+    const { rows } = await this.send(select, effect)
+    return readSelected(this.session.database.dialect, select, rows)
+  }
+
+  /** Turns rows that passed the filters with this `signature` into entities. */
+  entities(
+    meta: EntityMetadata,
+    rows: readonly Row[],
+    hint: Hint,
+    signature: string | undefined,
+    least: Refresh = 'none',
+  ): object[] {
+    const { unitOfWork } = this.session
+    const refresh = this.options.refresh ? 'overwrite' : hint.lazy || hint.all ? 'merge' : least
+    const states = hydrate(unitOfWork, meta, rows, {
+      refresh,
+      mayBeOld: this.#wasCached,
+      isPartial: Boolean(hint.fields ?? hint.excluded),
+    })
+    return states.map(state => {
+      state.seenThrough = signature
+      this.notice(state)
+      return state.entity
+    })
+  }
+
+  notice(state: EntityState): void {
+    if (state.unannounced) (this.#unannounced ??= []).push(state)
+  }
+
+  /** Runs the `onLoad` hooks, now that everything is populated. */
+  finish(): Promise<void> | undefined {
+    return this.#unannounced && this.#announce(this.#unannounced.splice(0))
+  }
+
+  async #announce(states: readonly EntityState[]): Promise<void> {
+    const { em, database } = this.session
+    for (const { entity, unannounced } of states) {
+      if (!unannounced) continue
+      stateOf(entity).unannounced = false
+      const meta = database.metadata.of(entity)
+      for (const hook of database.events.listeners('onLoad', meta)) await hook.call(entity, { entity, em, meta })
+    }
+  }
+}
