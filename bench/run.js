@@ -3,10 +3,10 @@ import assert from 'node:assert/strict'
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { cpus } from 'node:os'
-import { isDeepStrictEqual, parseArgs } from 'node:util'
+import { parseArgs } from 'node:util'
 import pg from 'pg'
 import { providePostgres } from '../scripts/postgres.js'
-import { SEED, TABLE, workloads } from './workloads.js'
+import { TABLES, workloads } from './workloads.js'
 
 const CONTENDERS = ['pg', 'settle', 'mikro-orm']
 const WARM_UP_ROUNDS = 3
@@ -29,7 +29,7 @@ await db.connect()
 const workers = CONTENDERS.map(name => fork(new URL('worker.js', import.meta.url), [name, url]))
 try {
   await Promise.all(workers.map(reply))
-  await db.query(TABLE)
+  await db.query(TABLES)
   const { server_version: version } = (await db.query('show server_version')).rows[0]
   console.log(
     `Node ${process.versions.node}, PostgreSQL ${version}, ${cpus().length} × ${cpus()[0].model}; median of ${flags.rounds} rounds\n`,
@@ -65,26 +65,10 @@ async function compare(workload) {
 }
 
 async function measure(workload, worker, name) {
-  await db.query('truncate item restart identity')
-  await db.query(SEED, [workload.seeded])
-  await db.query('analyze item')
+  await db.query(`truncate item, crate, part restart identity; ${workload.seed}`)
   worker.send(workload.name)
-  const { milliseconds, keys } = await reply(worker)
-
-  const { rows } = await db.query(
-    `select id, sku, name, quantity, active, created_at as "createdAt" from item order by length(sku), sku`,
-  )
-  const idsBySku = new Map(rows.map(row => [row.sku, row.id]))
-  for (const row of rows) delete row.id
-  assert(isDeepStrictEqual(rows, workload.expected()), `${name} stored other rows in "${workload.name}"`)
-  if (keys)
-    assert(
-      isDeepStrictEqual(
-        keys,
-        workload.input().map(row => idsBySku.get(row.sku)),
-      ),
-      `${name} returned other keys`,
-    )
+  const { milliseconds, report } = await reply(worker)
+  assert(await workload.verify(db, report), `${name} gave a wrong result in "${workload.name}"`)
   return milliseconds
 }
 

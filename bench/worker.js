@@ -10,7 +10,7 @@ process.on('message', async workloadName => {
   const start = performance.now()
   const result = await workload.run(contender, input)
   const milliseconds = performance.now() - start
-  process.send({ milliseconds, keys: workload.returnsKeys && result?.map(row => row.id) })
+  process.send({ milliseconds, report: workload.report?.(result) })
 })
 process.on('disconnect', () => contender.close())
 process.send('ready')

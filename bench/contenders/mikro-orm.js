@@ -1,15 +1,20 @@
 // MikroORM through the quickest API that it has for each job, with no state layer over it.
 import * as mikro from '@mikro-orm/postgresql'
-import { defineItem } from './item.js'
+import { defineEntities } from './entities.js'
 
-const Item = defineItem(mikro)
+const { Item, Crate, Part } = defineEntities(mikro)
 
 export async function open(clientUrl, poolSize) {
-  const orm = await mikro.MikroORM.init({ entities: [Item], clientUrl, pool: { min: poolSize, max: poolSize } })
+  const orm = await mikro.MikroORM.init({
+    entities: [Item, Crate, Part],
+    clientUrl,
+    pool: { min: poolSize, max: poolSize },
+  })
   const withFlush = async work => {
     const em = orm.em.fork()
-    await work(em)
+    const result = await work(em)
     await em.flush()
+    return result
   }
 
   return {
@@ -25,6 +30,16 @@ export async function open(clientUrl, poolSize) {
       withFlush(async em => {
         for (const item of await em.findAll(Item)) if (isChosen(item)) item.quantity++
       }),
+    saveCrates: rows => withFlush(em => rows.map(row => em.create(Crate, row))),
+    loadCrates: () =>
+      orm.em
+        .fork()
+        .findAll(Crate, {
+          populate: ['parts'],
+          orderBy: { id: 'asc' },
+          populateOrderBy: { parts: { id: 'asc' } },
+          strategy: 'select-in',
+        }),
     close: () => orm.close(),
   }
 }

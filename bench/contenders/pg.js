@@ -48,6 +48,42 @@ export function open(connectionString, poolSize) {
       )
     },
 
+    async saveCrates(crates) {
+      const client = await pool.connect()
+      const insert = async (name, text, rows, values) => {
+        for (const [at, { id }] of (await client.query({ name, text, values })).rows.entries()) rows[at].id = id
+      }
+      await client.query('begin')
+      await insert(
+        'insert crates',
+        'insert into crate (label, packed_at) select * from unnest($1::text[], $2::timestamptz[]) returning id',
+        crates,
+        [...columnsOf(crates, 'label'), crates.map(crate => crate.packedAt.toISOString())],
+      )
+      const parts = crates.flatMap(crate => crate.parts)
+      await insert(
+        'insert parts',
+        'insert into part (crate_id, name, weight) select * from unnest($1::int[], $2::text[], $3::int[]) returning id',
+        parts,
+        [crates.flatMap(crate => crate.parts.map(() => crate.id)), ...columnsOf(parts, 'name', 'weight')],
+      )
+      await client.query('commit')
+      client.release()
+      return crates
+    },
+
+    async loadCrates() {
+      const crates = await query('load crates', 'select id, label, packed_at from crate order by id')
+      const byId = new Map(crates.map(crate => [crate.id, (crate.parts = [])]))
+      const parts = await query(
+        'load parts',
+        'select id, crate_id, name, weight from part where crate_id = any($1) order by id',
+        [[...byId.keys()]],
+      )
+      for (const part of parts) byId.get(part.crate_id).push(part)
+      return crates
+    },
+
     close: () => pool.end(),
   }
 }

@@ -1,14 +1,14 @@
 // Settle with its default settings, through lifecycles and state.
 import { div } from 'ts-fp-di'
 import * as settle from '../../dist/index.js'
-import { defineItem } from './item.js'
+import { defineEntities } from './entities.js'
 
 const { em, lifecycle, Orm } = settle
-const Item = defineItem(settle).class
+const [Item, Crate, Part] = Object.values(defineEntities(settle)).map(schema => schema.class)
 const $state = div()
 
 export async function open(clientUrl, poolSize) {
-  const orm = await Orm.init({ entities: [Item], clientUrl, pool: { min: poolSize, max: poolSize } })
+  const orm = await Orm.init({ entities: [Item, Crate, Part], clientUrl, pool: { min: poolSize, max: poolSize } })
   const save = (rows, marker) => lifecycle(orm, () => $state(rows.map(row => new Item(Object.assign(row, marker)))))
 
   return {
@@ -20,6 +20,12 @@ export async function open(clientUrl, poolSize) {
       lifecycle(orm, async () => {
         for (const item of $state(await em().findAll(Item))) if (isChosen(item)) item.quantity++
       }),
+    saveCrates: rows =>
+      lifecycle(orm, () =>
+        $state(rows.map(row => new Crate({ ...row, parts: row.parts.map(part => new Part(part)) }))),
+      ),
+    loadCrates: () =>
+      lifecycle(orm, async () => $state(await em().findAll(Crate, { populate: ['parts'], orderBy: { id: 'asc' } }))),
     close: () => orm.close(),
   }
 }

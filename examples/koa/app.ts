@@ -3,8 +3,17 @@ import { Router } from '@koa/router'
 import Koa, { type Context, type Next } from 'koa'
 import { em, fromInput, lifecycle, NotFoundError, OptimisticLockError, ValidationError, type Orm } from 'settle-orm'
 import { settle } from 'settle-orm/koa'
-import { Customer, Order, Product } from './entities.ts'
-import { changeOrder, countStock, deleteOrder, OutOfStock, placeOrder, registerCustomer } from './shop.ts'
+import { Customer, Order, OrderLine, Product } from './entities.ts'
+import {
+  changeOrder,
+  countStock,
+  deleteOrder,
+  OutOfStock,
+  placeOrder,
+  registerCustomer,
+  restoreOrder,
+  type Wish,
+} from './shop.ts'
 
 export function createApp(orm: Orm): Koa {
   const router = new Router()
@@ -26,16 +35,16 @@ export function createApp(orm: Orm): Koa {
 
   router.post('/orders', async ctx => {
     const { email } = fromInput(Customer, ctx.request.body, ['email'])
-    const { sku, quantity, note } = fromInput(Order, ctx.request.body, ['sku', 'quantity', 'note'])
-    if (!email || !sku || !quantity || quantity < 1)
-      return ctx.throw(422, 'An email, a sku and a quantity of 1 or more are needed.')
+    const { note } = fromInput(Order, ctx.request.body, ['note'])
+    const wishes = wishesOf(ctx)
+    if (!email) return ctx.throw(422, 'An email is needed.')
     // Koa cannot run a request twice, so the part that may lose a race for the stock has its own lifecycle.
-    ctx.body = await lifecycle(orm, () => placeOrder(email, sku, quantity, note), { independent: true, retry: 8 })
+    ctx.body = await lifecycle(orm, () => placeOrder(email, wishes, note), { independent: true, retry: 8 })
     ctx.status = 201
   })
 
   router.get('/orders/:id', async ctx => {
-    ctx.body = await em().findOneOrFail(Order, orderId(ctx))
+    ctx.body = await em().findOneOrFail(Order, orderId(ctx), { populate: ['customer', 'lines'] })
   })
 
   router.patch('/orders/:id', ctx => {
@@ -45,6 +54,11 @@ export function createApp(orm: Orm): Koa {
 
   router.delete('/orders/:id', ctx => {
     deleteOrder(orderId(ctx))
+    ctx.status = 204
+  })
+
+  router.post('/orders/:id/restore', ctx => {
+    restoreOrder(orderId(ctx))
     ctx.status = 204
   })
 
@@ -58,6 +72,21 @@ export function createApp(orm: Orm): Koa {
 
 function orderId(ctx: Context): number {
   return /^\d{1,9}$/.test(ctx.params.id) ? Number(ctx.params.id) : ctx.throw(404, 'There is no such order.')
+}
+
+function wishesOf(ctx: Context): Wish[] {
+  const { lines } = ctx.request.body as { lines?: unknown }
+  if (!Array.isArray(lines) || lines.length === 0) return ctx.throw(422, 'An order needs lines.')
+  const wishes = lines.map(line => {
+    const { sku } = fromInput(Product, line, ['sku'])
+    const { quantity } = fromInput(OrderLine, line, ['quantity'])
+    return sku && quantity && quantity > 0
+      ? { sku, quantity }
+      : ctx.throw(422, 'A line needs a sku and a quantity of 1 or more.')
+  })
+  return new Set(wishes.map(wish => wish.sku)).size === wishes.length
+    ? wishes
+    : ctx.throw(422, 'A sku can be on one line only.')
 }
 
 /** It comes before `settle`, so it also sees the errors of the commit. */

@@ -25,16 +25,33 @@ ProductSchema.setClass(Product)
 
 const OrderSchema = defineEntity({
   name: 'Order',
+  softDelete: true,
   properties: {
     id: p.integer().primary(),
-    customerId: p.integer().index(),
-    sku: p.string().length(20),
-    quantity: p.smallint(),
+    customer: () => p.manyToOne(CustomerSchema).index(),
+    lines: () => p.oneToMany(OrderLineSchema).mappedBy('order').orphanRemoval(),
     status: p.enum(['placed', 'shipped']).default('placed'),
     note: p.string().length(200).nullable(),
+    deletedAt: p.datetime().nullable().hidden(),
   },
 })
 export class Order extends OrderSchema.class {}
 OrderSchema.setClass(Order)
 
-export const entities = [Customer, Product, Order]
+const OrderLineSchema = defineEntity({
+  name: 'OrderLine',
+  properties: {
+    id: p.integer().primary(),
+    order: () => p.manyToOne(OrderSchema).index().hidden(),
+    product: () =>
+      p
+        .manyToOne(ProductSchema)
+        .serializedName('sku')
+        .serializer((product: Product) => product.sku),
+    quantity: p.smallint(),
+  },
+})
+export class OrderLine extends OrderLineSchema.class {}
+OrderLineSchema.setClass(OrderLine)
+
+export const entities = [Customer, Product, Order, OrderLine]

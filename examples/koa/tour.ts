@@ -46,7 +46,16 @@ async function step(
 }
 
 const email = 'buyer@example.com'
-const order = (quantity: unknown): [string, object] => ['POST /orders', { email, sku: 'TEA', quantity }]
+const order = (quantity: unknown): [string, object] => [
+  'POST /orders',
+  {
+    email,
+    lines: [
+      { sku: 'TEA', quantity },
+      { sku: 'CUP', quantity: 1 },
+    ],
+  },
+]
 
 try {
   await step('Upsert a customer by email', [200], ['customer'], [`PUT /customers/${email}`, { name: 'A. Buyer' }])
@@ -57,18 +66,21 @@ try {
     [`PUT /customers/${email}`, { name: 'B. Buyer' }],
   )
   const { version } = await step('Count the stock', [200], ['product'], ['PUT /products/TEA', { stock: 5 }])
+  await step('Count another', [200], ['product'], ['PUT /products/CUP', { stock: 20 }])
   const { id } = await step(
-    'Place an order: two tables, one transaction, then the hook',
+    'Place an order: three tables, one transaction, then the hook',
     [201],
-    ['order', 'product'],
+    ['order', 'order_line', 'product'],
     order(2),
   )
   await step('Change it without loading it', [204], ['order'], [`PATCH /orders/${id}`, { note: 'leave at the door' }])
   await step('Two buyers race for the last three: one wins', [201, 409], ['order', 'product'], order(2), order(2))
   await step('A count made from an old version', [409], ['product'], ['PUT /products/TEA', { stock: 9, version }])
   await step('Bad input never reaches the database', [422], [], order('many'))
-  await step('Delete an order', [204], ['order'], [`DELETE /orders/${id}`])
+  await step('Delete an order, softly', [204], ['order'], [`DELETE /orders/${id}`])
   await step('Change the order that is gone', [404], [], [`PATCH /orders/${id}`, { status: 'shipped' }])
+  await step('Restore it', [204], ['order'], [`POST /orders/${id}/restore`])
+  await step('Read it, with its customer and its lines', [200], [], [`GET /orders/${id}`])
 } finally {
   await stop()
 }

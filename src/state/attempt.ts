@@ -9,7 +9,7 @@ import type { Session } from '../orm/session/session.js'
 import { Transaction } from '../orm/session/transaction.js'
 import { checkNoneBegun, rollBackBegun } from '../orm/session/transactional.js'
 import { isClean } from '../orm/unit-of-work/collect.js'
-import { flushAndCommit, flushNow } from '../orm/unit-of-work/flush.js'
+import { flushAndCommit, flushLeftovers } from '../orm/unit-of-work/flush.js'
 import { LifecycleEndedError } from './errors.js'
 import { checkJoinable, type LifecycleOptions } from './options.js'
 import { Scope, type ContainerKind, type ScopeOwner } from './scope.js'
@@ -175,7 +175,7 @@ export class Attempt implements ScopeOwner {
       errors = await runHooks(this.hooks.onPersist)
       const saved = session.exclusively(() => {
         session.refusal = writeRefused
-        return flushNow(session)
+        return flushLeftovers(session)
       })
       await saved.catch((error: unknown) => errors.push(error))
     }

@@ -38,18 +38,42 @@ onEachDatabase({ entities, needs: 'several connections' }, db => {
     await send('PUT', '/customers/a', { name: 'A' })
     await send('PUT', '/products/TEA', { stock: 5 })
     const statuses = await Promise.all(
-      Array.from({ length: 12 }, () => send('POST', '/orders', { email: 'a', sku: 'TEA', quantity: 1 })),
+      Array.from({ length: 12 }, () => send('POST', '/orders', { email: 'a', lines: [{ sku: 'TEA', quantity: 1 }] })),
     )
     expect(statuses.sort()).toEqual([...Array(5).fill(201), ...Array(7).fill(409)])
     expect([await db.rows('product', 'stock'), (await db.rows('order')).length]).toEqual([[{ stock: 0 }], 5])
   })
 
+  test('an order has lines, and is deleted softly', async () => {
+    await send('PUT', '/customers/a', { name: 'A' })
+    for (const sku of ['TEA', 'CUP']) await send('PUT', `/products/${sku}`, { stock: 5 })
+    await send('POST', '/orders', {
+      email: 'a',
+      lines: [
+        { sku: 'TEA', quantity: 2 },
+        { sku: 'CUP', quantity: 1 },
+      ],
+    })
+    const statuses = []
+    for (const request of ['DELETE ', 'GET ', 'POST /restore'])
+      statuses.push(await send(request.split(' ')[0], `/orders/1${request.split(' ')[1]}`))
+    expect(statuses).toEqual([204, 404, 204])
+    expect(await (await fetch(`${service.url}/orders/1`)).json()).toMatchObject({
+      customer: { email: 'a' },
+      lines: [
+        { sku: 'TEA', quantity: 2 },
+        { sku: 'CUP', quantity: 1 },
+      ],
+    })
+  })
+
   test.each([
+    ['POST', '/orders', { email: 'a', lines: [null] }, 422],
     ['GET', '/orders/1', undefined, 404],
     ['GET', '/orders/x', undefined, 404],
-    ['POST', '/orders', { email: 'nobody', sku: 'TEA', quantity: 1 }, 404],
-    ['POST', '/orders', { email: { $ne: null }, sku: 'TEA', quantity: 1 }, 422],
-    ['POST', '/orders', { email: 'a', sku: 'TEA', quantity: -1 }, 422],
+    ['POST', '/orders', { email: 'nobody', lines: [{ sku: 'TEA', quantity: 1 }] }, 404],
+    ['POST', '/orders', { email: { $ne: null }, lines: [{ sku: 'TEA', quantity: 1 }] }, 422],
+    ['POST', '/orders', { email: 'a', lines: [{ sku: 'TEA', quantity: -1 }] }, 422],
     ['PATCH', '/orders/1', { status: 'lost' }, 422],
     ['PUT', '/customers/a', {}, 422],
     ['PUT', `/products/${'X'.repeat(21)}`, { stock: 1 }, 422],

@@ -5,7 +5,7 @@ import type { ToMany } from '../metadata/model.js'
 import type { FilterQuery, Primary } from '../query/filter-query.js'
 import type { Loaded } from '../query/loaded.js'
 import type { CollectionLoadOptions, FindOptions } from '../query/read-options.js'
-import type { EntityDTO, EntityKey } from './data.js'
+import type { EntityDTO } from './data.js'
 import { FutureKey, keyOf, keyValue } from './key-of.js'
 import { managerFor, unitOfWorkFor } from './manager-for.js'
 import { isNew } from './markers.js'
@@ -22,8 +22,10 @@ type Item<T> = T | Reference<T> | Primary
 export type LoadedCollection<T> = Collection<T> & { readonly $: Collection<T>; get(): Collection<T> }
 
 /** The entities of a one-to-many or a many-to-many. It can be changed without being loaded, but not read. */
-export class Collection<T, Owner extends object = object> {
+export class Collection<out T, out Owner extends object = object> {
   readonly [index: number]: T
+  /** Carries the type of the items; it is never set. */
+  declare readonly '~items': T
   readonly #members: Members
 
   constructor(owner: Owner, items?: Iterable<T>) {
@@ -44,7 +46,9 @@ export class Collection<T, Owner extends object = object> {
   }
 
   /** Takes items, or a function that picks them. It deletes their rows only under `orphanRemoval`. */
-  remove(items: Item<T> | Iterable<Item<T>> | ((item: T) => boolean), ...more: Item<T>[]): void {
+  remove(items: Item<T> | Iterable<Item<T>>, ...more: Item<T>[]): void
+  remove(test: (item: T) => boolean): void
+  remove(items: unknown, ...more: unknown[]): void {
     const chosen = typeof items === 'function' ? this.filter(items as (item: T) => boolean) : items
     for (const item of this.#entities(chosen, more)) removeItem(this.#members, item, false)
   }
@@ -78,38 +82,42 @@ export class Collection<T, Owner extends object = object> {
   }
 
   /** Reads the items unless they are loaded. Changes that wait for a flush stay. */
-  async load<Hint extends string = never>(
-    options?: CollectionLoadOptions<T, Hint>,
-  ): Promise<LoadedCollection<Loaded<T, Hint>>> {
+  async load<Hint extends string = never, Own extends T = T>(
+    options?: CollectionLoadOptions<NoInfer<Own>, Hint>,
+  ): Promise<LoadedCollection<Loaded<Own, Hint>>> {
     if (options || !isNew(stateOf(this.owner)))
       await managerFor(this.owner).loadCollection(this.owner, this.#relation(), options)
-    return this as unknown as LoadedCollection<Loaded<T, Hint>>
+    return this as unknown as LoadedCollection<Loaded<Own, Hint>>
   }
 
   /** Reads the items even if they are loaded. */
-  init<Hint extends string = never>(
-    options?: CollectionLoadOptions<T, Hint>,
-  ): Promise<LoadedCollection<Loaded<T, Hint>>> {
+  init<Hint extends string = never, Own extends T = T>(
+    options?: CollectionLoadOptions<NoInfer<Own>, Hint>,
+  ): Promise<LoadedCollection<Loaded<Own, Hint>>> {
     this.#members.seenThrough = undefined
-    return this.load(options)
+    return this.load<Hint, Own>(options)
   }
 
-  async loadItems<Hint extends string = never>(options?: CollectionLoadOptions<T, Hint>): Promise<Loaded<T, Hint>[]> {
-    return (await this.load(options)).getItems()
+  async loadItems<Hint extends string = never, Own extends T = T>(
+    options?: CollectionLoadOptions<NoInfer<Own>, Hint>,
+  ): Promise<Loaded<Own, Hint>[]> {
+    return (await this.load<Hint, Own>(options)).getItems()
   }
 
   /** The number of items, from the database unless they are loaded. */
-  async loadCount(options: { refresh?: boolean; where?: FilterQuery<T> } = {}): Promise<number> {
+  async loadCount<Own extends T = T>(
+    options: { refresh?: boolean; where?: FilterQuery<NoInfer<Own>> } = {},
+  ): Promise<number> {
     const { initialized, partial, items } = this.#members
     if (initialized && !partial && !options.refresh && !options.where) return items.size
     return managerFor(this.owner).countCollection(this.owner, this.#relation(), options)
   }
 
   /** Reads some of the stored items, such as a page, and leaves the collection as it is. */
-  async matching<Hint extends string = never>(
-    options: FindOptions<T, Hint> & { where?: FilterQuery<T> },
-  ): Promise<Loaded<T, Hint>[]> {
-    return (await managerFor(this.owner).findInCollection(this.owner, this.#relation(), options)) as Loaded<T, Hint>[]
+  async matching<Hint extends string = never, Own extends T = T>(
+    options: FindOptions<NoInfer<Own>, Hint> & { where?: FilterQuery<NoInfer<Own>> },
+  ): Promise<Loaded<Own, Hint>[]> {
+    return (await managerFor(this.owner).findInCollection(this.owner, this.#relation(), options)) as Loaded<Own, Hint>[]
   }
 
   /** Without `check`, a collection that is not loaded gives what was added to it. */
@@ -118,7 +126,7 @@ export class Collection<T, Owner extends object = object> {
   }
 
   /** The primary keys of the items, or another of their properties. */
-  getIdentifiers<Key = Primary>(property?: EntityKey<T>): Key[] {
+  getIdentifiers<Key = Primary>(property?: keyof T): Key[] {
     const { target } = this.#relation()
     return this.map(item => {
       if (property !== undefined) return item[property]
@@ -167,7 +175,7 @@ export class Collection<T, Owner extends object = object> {
   }
 
   /** The first item for each value of a property. */
-  indexBy(property: EntityKey<T>): Record<string, T> {
+  indexBy(property: keyof T): Record<string, T> {
     return Object.fromEntries(
       this.#items()
         .toReversed()
@@ -176,11 +184,11 @@ export class Collection<T, Owner extends object = object> {
   }
 
   /** The items as they are serialized. */
-  toArray(): EntityDTO<T>[] {
-    return this.map(item => (item as { toJSON(): EntityDTO<T> }).toJSON())
+  toArray<Own extends T = T>(): EntityDTO<Own>[] {
+    return this.map(item => (item as { toJSON(): EntityDTO<Own> }).toJSON())
   }
 
-  toJSON(): EntityDTO<T>[] {
+  toJSON(): object[] {
     return this.isInitialized() ? this.toArray() : []
   }
 

@@ -1,7 +1,5 @@
 import type { KeyValue, Primary } from '../query/filter-query.js'
-import type { Collection } from './collection.js'
 import type { Markers } from './markers.js'
-import type { Reference } from './reference.js'
 
 /** The names of the properties of `T` that can be stored: neither methods nor markers. */
 export type EntityKey<T> = Exclude<
@@ -12,6 +10,10 @@ export type EntityKey<T> = Exclude<
 /** The property that a type is taken to have as its primary key. */
 export type KeyProperty<T> = keyof T & ('id' | 'uuid' | '_id')
 
+// Matching these is quick, where matching the classes would have the compiler compare all their methods, in circles.
+export type AnyCollection<Item> = { readonly '~items': Item }
+export type AnyReference<Item> = { readonly '~entity': Item }
+
 /** A value that has no properties for a condition or a path to go into. */
 export type Leaf = KeyValue | boolean | null | undefined
 
@@ -20,9 +22,9 @@ export type EntityData<T> = { [Key in EntityKey<T>]?: DataFor<T[Key]> | undefine
 
 type DataFor<Value> = Value extends Leaf
   ? Value
-  : Value extends Collection<infer Item>
+  : Value extends AnyCollection<infer Item>
     ? Value | readonly Related<Item>[]
-    : Value extends Reference<infer Item>
+    : Value extends AnyReference<infer Item>
       ? Related<Item>
       : Value extends readonly (infer Item)[]
         ? Value | readonly (Item extends Leaf ? Item : EntityData<Item>)[]
@@ -30,16 +32,16 @@ type DataFor<Value> = Value extends Leaf
           ? Related<Value>
           : Value
 
-type Related<T> = T | Reference<T> | Primary | EntityData<T>
+type Related<T> = T | AnyReference<T> | Primary | EntityData<T>
 
 /** An entity as it is serialized. A relation is its key unless it was populated. */
 export type EntityDTO<T> = { [Key in keyof Pick<T, EntityKey<T>>]: Serialized<T[Key]> }
 
 type Serialized<Value> = Value extends bigint
   ? string
-  : Value extends Collection<infer Item>
+  : Value extends AnyCollection<infer Item>
     ? EntityDTO<Item>[]
-    : Value extends Reference<infer Item>
+    : Value extends AnyReference<infer Item>
       ? EntityDTO<Item>
       : Value extends Leaf | readonly unknown[]
         ? Value

@@ -42,7 +42,7 @@ export function patch<T extends object>(entity: T, changes: NoInfer<EntityData<T
 
 /** Hands what is known about an entity on to its copy. */
 export function inherit(copy: EntityState, source: EntityState): void {
-  copy.ancestry = source.snapshot ? { snapshot: source.snapshot, certain: true } : source.ancestry
+  copy.ancestry = source.snapshot ? { snapshot: source.snapshot, certain: true, reader: source.owner } : source.ancestry
   copy.replaces = source.snapshot ? undefined : source
   source.leadsCopies ||= source.scheduled === 'persist'
   copy.patched = source.patched && new Map(source.patched)

@@ -2,7 +2,7 @@ import { NotFoundError, ValidationError } from '../errors.js'
 import type { EntityMetadata } from '../metadata/model.js'
 import type { Loaded } from '../query/loaded.js'
 import type { LoadOptions } from '../query/read-options.js'
-import type { EntityKey, KeyProperty } from './data.js'
+import type { KeyProperty } from './data.js'
 import { managerFor } from './manager-for.js'
 import { knownState } from './state.js'
 
@@ -14,8 +14,12 @@ export type LoadedReference<T> = Ref<T> & { readonly $: T; get(): T }
 
 const references = new WeakMap<object, object>()
 
+// Here and in `Collection`, `Own` is always `T`. It lets a Ref of a populated entity pass for one of the plain entity.
+
 /** The class of a `Ref`. Each entity has one. */
-export class Reference<T> {
+export class Reference<out T> {
+  /** Carries the type of the entity; it is never set. */
+  declare readonly '~entity': T
   readonly #entity: T & object
 
   private constructor(entity: T & object) {
@@ -47,24 +51,28 @@ export class Reference<T> {
     )
   }
 
-  getProperty<Key extends EntityKey<T>>(property: Key): T[Key] {
+  getProperty<Key extends keyof T>(property: Key): T[Key] {
     return this.getEntity()[property]
   }
 
   /** Reads the row unless it is loaded. Resolves to `null` if there is none, or a filter hides it. */
-  async load<Hint extends string = never>(options?: LoadOptions<T, Hint>): Promise<Loaded<T, Hint> | null> {
+  async load<Hint extends string = never, Own extends T = T>(
+    options?: LoadOptions<NoInfer<Own>, Hint>,
+  ): Promise<Loaded<Own, Hint> | null> {
     const entity = this.#entity
-    if (!options && !knownState(entity)?.snapshot) return entity as Loaded<T, Hint>
-    return (await managerFor(entity).loadInto(entity, options)) ? (entity as Loaded<T, Hint>) : null
+    if (!options && !knownState(entity)?.snapshot) return entity as Loaded<Own, Hint>
+    return (await managerFor(entity).loadInto(entity, options)) ? (entity as Loaded<Own, Hint>) : null
   }
 
-  async loadOrFail<Hint extends string = never>(options?: LoadOptions<T, Hint>): Promise<Loaded<T, Hint>> {
-    const entity = await this.load(options)
+  async loadOrFail<Hint extends string = never, Own extends T = T>(
+    options?: LoadOptions<NoInfer<Own>, Hint>,
+  ): Promise<Loaded<Own, Hint>> {
+    const entity = await this.load<Hint, Own>(options)
     if (entity) return entity
     throw new NotFoundError(`The ${this.#entity.constructor.name} that is referred to was not found.`)
   }
 
-  async loadProperty<Key extends EntityKey<T>>(property: Key): Promise<T[Key]> {
+  async loadProperty<Key extends keyof T>(property: Key): Promise<T[Key]> {
     await this.loadOrFail<string>({ populate: [property as never] })
     return this.#entity[property]
   }

@@ -11,6 +11,8 @@ export interface Ancestry {
   readonly snapshot: Row
   /** False where only an equal key suggests that this is a copy. */
   readonly certain: boolean
+  /** The unit of work that read the row. */
+  readonly reader?: UnitOfWork
 }
 
 /** What Settle knows about one entity object. It stays with the object, from one unit of work to the next. */

@@ -74,7 +74,7 @@ export class WrappedEntity<T extends object> {
       )
     }
     state.stale = true
-    return this.toReference().load(options)
+    return this.toReference().load<Hint, T>(options)
   }
 
   async populate<Hint extends string>(populate: readonly AutoPath<T, Hint>[]): Promise<Loaded<T, Hint>> {

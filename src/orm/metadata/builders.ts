@@ -67,15 +67,13 @@ export const p = {
   embedded: <Target>(target: Target): EmbeddedBuilder<InferEntity<Target>> =>
     new EmbeddedBuilder({ kind: 'embedded', entity: () => target }),
 
-  manyToOne: <Target>(target: Target): ToOneBuilder<InferEntity<Target>> =>
-    new ToOneBuilder({ kind: 'm:1', entity: () => target }),
+  manyToOne: <Target>(target: Target): ToOneBuilder<Target> => new ToOneBuilder({ kind: 'm:1', entity: () => target }),
 
-  oneToOne: <Target>(target: Target): ToOneBuilder<InferEntity<Target>> =>
-    new ToOneBuilder({ kind: '1:1', entity: () => target }),
+  oneToOne: <Target>(target: Target): ToOneBuilder<Target> => new ToOneBuilder({ kind: '1:1', entity: () => target }),
 
-  oneToMany: <Target>(target: Target): CollectionBuilder<InferEntity<Target>> =>
+  oneToMany: <Target>(target: Target): CollectionBuilder<Target> =>
     new CollectionBuilder({ kind: '1:m', entity: () => target }),
 
-  manyToMany: <Target>(target: Target): CollectionBuilder<InferEntity<Target>> =>
+  manyToMany: <Target>(target: Target): CollectionBuilder<Target> =>
     new CollectionBuilder({ kind: 'm:n', entity: () => target }),
 }

@@ -1,38 +1,44 @@
+import type { Collection } from '../entity/collection.js'
+import type { Ref } from '../entity/reference.js'
+import type { Related } from './relation-builder.js'
 import type { Markers } from '../entity/markers.js'
 import type { EntityRepositoryType } from '../repository.js'
 import { p } from './builders.js'
 import type { EntityClass, EntityOptions } from './definition.js'
-import { EntitySchema } from './entity-schema.js'
+import { EntitySchema, type InferEntity } from './entity-schema.js'
 import { Builder } from './property-builder.js'
 
-type AnyBuilder = Pick<Builder<unknown, boolean>, '~types'>
-
-// To check what a function returns, the compiler would have to know the entity that it refers to, which may be this one.
+// Entities refer to each other, so nothing here may need a relation's target before a property is used. To check what a
+// function returns, the compiler would need just that.
 // eslint-disable-next-line @typescript-eslint/no-unsafe-function-type
-type Builders = Record<string, AnyBuilder | Function>
+type Builders = Record<string, { readonly '~nullable': boolean } | Function>
 
-type TypesOf<Entry> = Entry extends () => infer Built
-  ? TypesOf<Built>
-  : Entry extends { readonly '~types'?: infer Types extends { value: unknown; nullable: boolean } }
-    ? Types
+type Built<Entry> = Entry extends () => infer Returned ? Returned : Entry
+type IsNullable<Entry> = Built<Entry> extends { readonly '~nullable': true } ? true : false
+
+type ValueOf<Entry> =
+  Built<Entry> extends { readonly '~value': infer Value }
+    ? [Value] extends [Related<infer Target, infer Holder>]
+      ? {
+          entity: InferEntity<Target>
+          ref: Ref<InferEntity<Target>>
+          collection: Collection<InferEntity<Target>>
+        }[Holder]
+      : Value
     : never
 
-type NullableKeys<Properties> = {
-  [Key in keyof Properties]: TypesOf<Properties[Key]>['nullable'] extends true ? Key : never
-}[keyof Properties]
-
-type Values<Properties> = {
-  -readonly [Key in Exclude<keyof Properties, NullableKeys<Properties>>]: TypesOf<Properties[Key]>['value']
-} & { -readonly [Key in NullableKeys<Properties>]?: TypesOf<Properties[Key]>['value'] | null }
-
-type Flatten<T> = { [Key in keyof T]: T[Key] } & {}
-
-type Inferred<Properties, Base, Repository> = Flatten<
-  Omit<Base, keyof Properties> &
-    Values<Properties> &
-    Markers &
-    (unknown extends Repository ? unknown : { [EntityRepositoryType]?: Repository })
->
+type Inferred<Properties, Base, Repository> = {
+  [Key in keyof Base as Exclude<Key, keyof Properties | keyof Markers>]: Base[Key]
+} & {
+  -readonly [Key in keyof Properties as IsNullable<Properties[Key]> extends true ? never : Key]: ValueOf<
+    Properties[Key]
+  >
+} & {
+  -readonly [Key in keyof Properties as IsNullable<Properties[Key]> extends true ? Key : never]?: ValueOf<
+    Properties[Key]
+  > | null
+} & Markers &
+  (unknown extends Repository ? unknown : { [EntityRepositoryType]?: Repository })
 
 interface Definition<Properties, Base, T> extends EntityOptions<
   NoInfer<(keyof Properties | keyof Base) & string>,

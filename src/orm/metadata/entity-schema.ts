@@ -15,8 +15,11 @@ import {
 export type EntityName<T> = EntityClass<T> | { readonly class: EntityClass<T> } | string
 
 /** The type of the entities that a schema describes. */
-export type InferEntity<Schema> =
-  Schema extends EntitySchema<infer T> ? T : Schema extends EntityClass<infer T> ? T : never
+export type InferEntity<Schema> = Schema extends { readonly '~type': infer T }
+  ? T
+  : Schema extends EntityClass<infer T>
+    ? T
+    : never
 
 export interface EntitySchemaOptions<T> extends EntityOptions<string, T> {
   name?: string
@@ -27,6 +30,8 @@ export interface EntitySchemaOptions<T> extends EntityOptions<string, T> {
 
 /** An entity described by plain options, with or without a class of your own. */
 export class EntitySchema<T extends object = Record<string, unknown>> {
+  /** Carries the type of the entities; it is never set. */
+  declare readonly '~type': T
   /** @internal */
   readonly definition: EntityDefinition
 

@@ -6,8 +6,9 @@ export type Generator<Value> = { generate(entity: Record<string, unknown>, em: E
 
 /** Describes one property for `defineEntity`. Every method returns a new builder. */
 export abstract class Builder<Value, Nullable extends boolean> {
-  /** Carries the inferred types; it is never set. */
-  declare readonly '~types'?: { value: Value; nullable: Nullable }
+  /** These carry the inferred types; they are never set. */
+  declare readonly '~value': Value
+  declare readonly '~nullable': Nullable
 
   /** @internal */
   readonly options: PropertyOptions

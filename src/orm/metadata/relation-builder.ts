@@ -1,7 +1,11 @@
-import type { Collection } from '../entity/collection.js'
-import type { Ref } from '../entity/reference.js'
 import { Builder, type Generator } from './property-builder.js'
 import type { Cascade, DeferMode, ForeignKeyRule } from './relation-options.js'
+
+/** Stands for the value of a relation. Its target may still be being inferred, so the value is worked out on use. */
+export interface Related<Target, Holder extends 'entity' | 'ref' | 'collection'> {
+  readonly '~target': Target
+  readonly '~holder': Holder
+}
 
 abstract class RelationBuilder<Value, Nullable extends boolean> extends Builder<Value, Nullable> {
   mappedBy(mappedBy: string): this {
@@ -54,12 +58,16 @@ abstract class RelationBuilder<Value, Nullable extends boolean> extends Builder<
 }
 
 /** Describes a many-to-one or a one-to-one. */
-export class ToOneBuilder<Value, Nullable extends boolean = false> extends RelationBuilder<Value, Nullable> {
-  nullable(): ToOneBuilder<Value, true> {
+export class ToOneBuilder<
+  Target,
+  Holder extends 'entity' | 'ref' = 'entity',
+  Nullable extends boolean = false,
+> extends RelationBuilder<Related<Target, Holder>, Nullable> {
+  nullable(): ToOneBuilder<Target, Holder, true> {
     return this.with({ nullable: true })
   }
 
-  ref(): ToOneBuilder<Ref<Value>, Nullable> {
+  ref(): ToOneBuilder<Target, 'ref', Nullable> {
     return this.with({ ref: true })
   }
 
@@ -81,7 +89,7 @@ export class ToOneBuilder<Value, Nullable extends boolean = false> extends Relat
 }
 
 /** Describes a one-to-many or a many-to-many. */
-export class CollectionBuilder<Item> extends RelationBuilder<Collection<Item>, false> {
+export class CollectionBuilder<Target> extends RelationBuilder<Related<Target, 'collection'>, false> {
   orderBy(orderBy: object): this {
     return this.with({ orderBy })
   }

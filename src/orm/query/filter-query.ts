@@ -1,6 +1,4 @@
-import type { Collection } from '../entity/collection.js'
-import type { EntityKey, Leaf } from '../entity/data.js'
-import type { Reference } from '../entity/reference.js'
+import type { AnyCollection, AnyReference, EntityKey, Leaf } from '../entity/data.js'
 import type { Fragment } from './printer.js'
 
 /** One part of a primary key. */
@@ -67,7 +65,7 @@ export type OperatorMap<Value> = Comparisons<Operand<Value>, FilterValue<Value>>
 type Plain<Value> =
   Operand<Value> | null | readonly Operand<Value>[] | OperatorMap<Value> | ([Value] extends [string] ? RegExp : never)
 
-type Related<T> = T | Reference<T> | Primary | Fragment
+type Related<T> = T | AnyReference<T> | Primary | Fragment
 
 /** A related entity, an embeddable and a JSON object look alike to the compiler. */
 type Nested<T, More> =
@@ -78,9 +76,9 @@ export type FilterValue<Value> = unknown extends Value
   ? unknown
   : [Value] extends [Leaf]
     ? Plain<Value>
-    : [Value] extends [Collection<infer Item>]
+    : [Value] extends [AnyCollection<infer Item>]
       ? Nested<Item, CollectionOperators<Item>>
-      : [Value] extends [Reference<infer Item>]
+      : [Value] extends [AnyReference<infer Item>]
         ? Nested<Item, unknown>
         : [Value] extends [readonly (infer Item)[]]
           ? Plain<Value> | (Item extends Leaf ? never : Properties<Item>)

@@ -1,4 +1,4 @@
-import { isRelation, propertyOf } from '../metadata/metadata.js'
+import { columnsAt, isRelation, propertyOf } from '../metadata/metadata.js'
 import type { Column, EntityMetadata } from '../metadata/model.js'
 import { checkChoice, invalidOption } from '../options.js'
 import { isPlainObject } from '../types/value-type.js'
@@ -89,7 +89,10 @@ function follow(
   for (const [at, name] of steps.entries()) {
     const property = name === '*' ? undefined : propertyOf(meta, name)
     const leadsOn = isRelation(property) && (opensLast || at < steps.length - 1 || property.kind === 'toMany')
+    // An embeddable or a JSON value is read whole, but a path into it is checked all the same.
+    if (!leadsOn && at < steps.length - 1) columnsAt(meta, steps.slice(at).join('.'))
     visit(hint, name, leadsOn)
+
     if (!leadsOn) return
     if (!hint.children.has(name)) hint.children.set(name, { children: new Map() })
     ;[hint, meta] = [hint.children.get(name)!, property.target]

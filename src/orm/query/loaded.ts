@@ -1,13 +1,13 @@
-import type { Collection, LoadedCollection } from '../entity/collection.js'
-import type { EntityKey, KeyProperty, Leaf } from '../entity/data.js'
+import type { LoadedCollection } from '../entity/collection.js'
+import type { AnyCollection, AnyReference, EntityKey, KeyProperty, Leaf } from '../entity/data.js'
 import type { Markers } from '../entity/markers.js'
-import type { LoadedReference, Reference } from '../entity/reference.js'
+import type { LoadedReference } from '../entity/reference.js'
 
 /** What a path goes on into: the items of a collection, the entity of a `Ref`, or the value itself. */
 export type Target<Value> =
-  NonNullable<Value> extends Collection<infer Item>
+  NonNullable<Value> extends AnyCollection<infer Item>
     ? Item
-    : NonNullable<Value> extends Reference<infer Item>
+    : NonNullable<Value> extends AnyReference<infer Item>
       ? Item
       : NonNullable<Value>
 
@@ -33,9 +33,9 @@ type Deep<Path extends string> = Path extends `${infer First}.${string}` ? First
 type LoadedValue<Value, Hint extends string, Fields extends string, Excluded extends string> = Value extends
   Leaf | readonly unknown[]
   ? Value
-  : Value extends Collection<infer Item>
+  : Value extends AnyCollection<infer Item>
     ? LoadedCollection<Loaded<Item, Hint, Fields, Excluded>>
-    : Value extends Reference<infer Item>
+    : Value extends AnyReference<infer Item>
       ? LoadedReference<Loaded<Item, Hint, Fields, Excluded>>
       : Loaded<Value, Hint, Fields, Excluded>
 

@@ -31,6 +31,7 @@ export function collectChanges(unitOfWork: UnitOfWork, writer: object, verdicts:
     const intent = verdicts.intentFor(state) ?? intentOf(state)
     if (intent === 'skip' && !state.gone) continue
     if (state.writer?.pending && state.writer !== writer) throw writtenElsewhere(meta)
+    if (meta.table.schema === '*') checkSchema(unitOfWork, state, meta)
     if (intent === 'skip' || (intent === 'save' && isClean(state, meta))) continue
     ;(intent === 'purge' ? purged : intent === 'delete' ? deleted : others).push([state, meta, intent])
   }
@@ -180,5 +181,14 @@ function writtenElsewhere(meta: EntityMetadata): ConflictingWritesError {
   return new ConflictingWritesError(
     `Cannot save this ${meta.name}: the same object is being saved by another transaction, which may yet roll back. ` +
       'Load the entity in each lifecycle that changes it.',
+  )
+}
+
+/** The same key means another row in another schema. */
+function checkSchema({ settings }: UnitOfWork, state: EntityState, meta: EntityMetadata): void {
+  const reader = state.owner ?? state.ancestry?.reader
+  if (!reader || reader.settings.schema === settings.schema) return
+  throw new ConflictingWritesError(
+    `Cannot save this ${meta.name}: it was read from another schema. Load it in this one.`,
   )
 }

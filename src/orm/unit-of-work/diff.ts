@@ -12,7 +12,12 @@ import { ChangeSet, type Member } from './change-set.js'
 // These functions look at one entity object at a time. collect.ts brings the objects of one row together.
 
 /** The cells of an entity's primary key, as far as it has them. */
-export function primaryKeyOf(state: EntityState, meta: EntityMetadata, values: readonly unknown[], isLeaving: boolean): Row {
+export function primaryKeyOf(
+  state: EntityState,
+  meta: EntityMetadata,
+  values: readonly unknown[],
+  isLeaving: boolean,
+): Row {
   const key: Row = new Array<undefined>(meta.table.columns.length)
   const stored = state.gone ? undefined : state.snapshot
   const known = stored ?? state.ancestry?.snapshot
@@ -76,8 +81,7 @@ function changeOf(
 function deletion(member: Member, meta: EntityMetadata, stamp: (() => Cell) | undefined): ChangeSet {
   const { given, baseline, state } = member
   if (!isGivenKey(member, meta.primaryKey) || given.some(cell => cell instanceof FutureKey)) {
-    const isPartial =
-      given.some(cell => cell !== undefined) && rowKey(meta.primaryKey, given) === undefined
+    const isPartial = given.some(cell => cell !== undefined) && rowKey(meta.primaryKey, given) === undefined
     if (isPartial && !state.released) throw keyNeeded(member, meta, 'delete')
     return changeOf('drop', meta, member)
   }

@@ -33,6 +33,12 @@ export async function flushNow(session: Session): Promise<void> {
   await announceCommit(transaction)
 }
 
+/** As `flushNow`, but subscribers hear nothing of it unless there is something to write. */
+export async function flushLeftovers(session: Session): Promise<void> {
+  if (session.database.events.any && (await gather(session, new Transaction(session, {}))).changes.length === 0) return
+  await flushNow(session)
+}
+
 /** Writes what has changed as the last work of `transaction`, and commits it. If it rejects, all is rolled back. */
 export async function flushAndCommit(session: Session, transaction: Transaction): Promise<void> {
   try {
@@ -101,12 +107,6 @@ async function writeRound(
   const plan = prepare(session, transaction, changes, futureKeys, limits)
   unitOfWork.waiting.clear()
 
-  transaction.autocommit =
-    mayCommitAlone &&
-    !transaction.started &&
-    !transaction.mode.isolationLevel &&
-    !limits.needsCheck &&
-    standsAlone(plan)
   for (const { members } of changes) {
     for (const { state } of members) {
       journal.keep(state)
@@ -114,8 +114,11 @@ async function writeRound(
     }
   }
   try {
+    const needsCheck = limits.isEnforced && (await limits.chooseChecks(gathered))
+    transaction.autocommit =
+      mayCommitAlone && !transaction.started && !transaction.mode.isolationLevel && !needsCheck && standsAlone(plan)
     const written = await executePlan(plan, session, transaction, futureKeys, limits)
-    if (limits.needsCheck) await limits.check(gathered, transaction)
+    if (needsCheck) await limits.check(gathered, transaction)
     transaction.checkOpen()
     for (const change of changes) if (change.operation === 'drop') applyChange(unitOfWork, transaction, change)
     for (const change of written) {

@@ -53,7 +53,10 @@ export function gather(session: Session, transaction: Transaction): Gathered | P
 
     cascades.orphans = orphans.found
     const changes = collectChanges(unitOfWork, writer, cascades)
-    const pending = replacements.resolve(graph, changes, lookups) ?? instances.locateUpserts(changes, lookups) ?? cascades.follow(changes, instances, lookups)
+    const pending =
+      replacements.resolve(graph, changes, lookups) ??
+      instances.locateUpserts(changes, lookups) ??
+      cascades.follow(changes, instances, lookups)
     if (pending) return pending.then(look)
     return { changes: [...changes, ...pairChanges(graph.collections, changes)], graph, orphans: orphans.found }
   }

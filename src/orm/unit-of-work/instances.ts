@@ -30,8 +30,10 @@ export class Instances {
     if (!this.#byRow) {
       this.#byRow = new RowMap()
       for (const [other, otherMeta] of this.#unitOfWork.tracked) {
-        const identity = intentOf(other) === 'skip' ? undefined : (this.#located.get(other) ?? identityOf(other.entity, otherMeta))
-        if (identity !== undefined) this.#byRow.of(otherMeta).set(identity, [...(this.#byRow.get(otherMeta, identity) ?? []), other])
+        const identity =
+          intentOf(other) === 'skip' ? undefined : (this.#located.get(other) ?? identityOf(other.entity, otherMeta))
+        if (identity !== undefined)
+          this.#byRow.of(otherMeta).set(identity, [...(this.#byRow.get(otherMeta, identity) ?? []), other])
       }
     }
     return this.#byRow.get(meta, identityOf(state.entity, meta)) ?? [state]
@@ -51,15 +53,20 @@ export class Instances {
    */
   locateUpserts(changes: readonly ChangeSet[], lookups: () => Lookups): Promise<void> | undefined {
     const mayRescue = ({ operation, key, meta, cells, members }: ChangeSet): boolean =>
-      operation === 'upsert' && key !== meta.primaryKey && !this.#located.has(members[0]!.state) &&
+      operation === 'upsert' &&
+      key !== meta.primaryKey &&
+      !this.#located.has(members[0]!.state) &&
       meta.table.links.some(({ inverse, columns }) => inverse?.cascadesRemove && cells[columns[0]!.index] !== undefined)
     const upserts = changes.filter(mayRescue)
     if (upserts.length === 0 || !changes.some(({ operation, soft }) => operation === 'delete' || soft)) return undefined
-    return lookups().upsertTargets(upserts).then(keys => {
-      for (const change of upserts) {
-        for (const { state } of change.members) this.#located.set(state, rowKey(change.meta.primaryKey, keys.get(change) ?? []))
-      }
-    })
+    return lookups()
+      .upsertTargets(upserts)
+      .then(keys => {
+        for (const change of upserts) {
+          for (const { state } of change.members)
+            this.#located.set(state, rowKey(change.meta.primaryKey, keys.get(change) ?? []))
+        }
+      })
   }
 }
 

@@ -16,6 +16,7 @@ import { settledKey } from './lookups.js'
 export class Limits {
   readonly #session: Session
   readonly #filters: ActiveFilters
+  readonly #toCheck: (readonly [ChangeSet, 'row' | 'links'])[] = []
   #enforcement: Enforcement | undefined
 
   constructor(session: Session) {
@@ -23,9 +24,30 @@ export class Limits {
     this.#filters = new ActiveFilters(session, { selection: session.filterSelection })
   }
 
-  /** Whether the writes must be checked before they are committed. */
-  get needsCheck(): boolean {
+  /** Whether enforced filters may have a say. */
+  get isEnforced(): boolean {
     return this.#enforcement !== undefined
+  }
+
+  /** Chooses what to check once it is written, and says whether there is anything. */
+  async chooseChecks({ changes, graph }: Gathered): Promise<boolean> {
+    const enforcement = this.#enforcement!
+    const conditions = new Map<EntityMetadata, string>()
+    for (const change of changes) {
+      const { meta, operation, cells, members, key } = change
+      if (operation === 'drop' || (operation === 'delete' && members.length > 0) || !enforcement.concerns(meta))
+        continue
+      if (!conditions.has(meta)) conditions.set(meta, await enforcement.describe(meta))
+      const written = meta.stored.filter(
+        column => cells[column.index] !== undefined && !(operation === 'update' && key.includes(column)),
+      )
+      const mayHide =
+        operation === 'update'
+          ? written.some(({ name }) => conditions.get(meta)!.includes(name))
+          : operation !== 'delete'
+      if (mayHide || written.some(column => column.link)) this.#toCheck.push([change, mayHide ? 'row' : 'links'])
+    }
+    return this.#toCheck.length + (graph?.collections.length ?? 0) + (graph?.inverses.length ?? 0) > 0
   }
 
   /** Gives each change the guard that it needs. */
@@ -66,22 +88,14 @@ export class Limits {
   }
 
   /** Call it when all is sent. */
-  async check({ changes, graph }: Gathered, runner: Runner): Promise<void> {
+  async check({ graph }: Gathered, runner: Runner): Promise<void> {
     const enforcement = this.#enforcement!
-    const conditions = new Map<EntityMetadata, string>()
-    for (const { meta, operation, cells, returned, members, key } of changes) {
-      if (operation === 'drop' || !returned || !enforcement.concerns(meta)) continue
-      if (!conditions.has(meta)) conditions.set(meta, await enforcement.describe(meta))
+    for (const [{ meta, cells, returned }, what] of this.#toCheck) {
+      if (!returned) continue
       const row: Row = cells.slice()
       for (const { index } of meta.primaryKey) row[index] = returned[index] ?? cells[index]
-      const mayHide =
-        operation !== 'update' ||
-        meta.stored.some(
-          column =>
-            !key.includes(column) && cells[column.index] !== undefined && conditions.get(meta)!.includes(column.name),
-        )
-      if (operation !== 'delete' && mayHide) enforcement.noteRow(meta, row)
-      else if (operation !== 'delete' || members.length === 0) enforcement.noteLinks(meta, row)
+      if (what === 'row') enforcement.noteRow(meta, row)
+      else enforcement.noteLinks(meta, row)
     }
     const owners = [
       ...(graph?.collections ?? []).map(({ owner }) => owner),

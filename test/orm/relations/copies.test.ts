@@ -40,14 +40,28 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
     test('replaces collections', async () => {
       await db.save(async () => {
         const book = await load(Book, 1, 'chapters', 'genres')
-        return copy(book, { genres: ['sea'], chapters: [copy(book.chapters[1], { text: 'kept' }), new Chapter({ number: 1, text: 'new' })] })
+        return copy(book, {
+          genres: ['sea'],
+          chapters: [copy(book.chapters[1], { text: 'kept' }), new Chapter({ number: 1, text: 'new' })],
+        })
       })
-      expect([await chapters(), await pairs()]).toEqual([['1 2 kept', '3 1 first', '1 1 new'], ['1 sea', '3 love']])
+      expect([await chapters(), await pairs()]).toEqual([
+        ['1 2 kept', '3 1 first', '1 1 new'],
+        ['1 sea', '3 love'],
+      ])
     })
 
     test('of a new parent takes its place', async () => {
-      await db.save(() => copy(copy(new Book({ title: 'a', chapters: [{ number: 7 }], genres: ['sea'] }), { title: 'b' }), { title: 'c' }))
-      expect([(await books()).slice(3), (await chapters()).slice(3), (await pairs()).slice(3)]).toEqual([['c null'], ['4 7 null'], ['4 sea']])
+      await db.save(() =>
+        copy(copy(new Book({ title: 'a', chapters: [{ number: 7 }], genres: ['sea'] }), { title: 'b' }), {
+          title: 'c',
+        }),
+      )
+      expect([(await books()).slice(3), (await chapters()).slice(3), (await pairs()).slice(3)]).toEqual([
+        ['c null'],
+        ['4 7 null'],
+        ['4 sea'],
+      ])
     })
 
     test('of a new child is inserted once, however many states a reducer goes through', async () => {
@@ -100,7 +114,10 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
 
   test('a reducer can grow a collection by spreading it', async () => {
     await db.run(() => {
-      const $book = dis((book, number) => new Book({ title: 'D', ...book, chapters: [...(book?.chapters ?? []), new Chapter({ number })] }))
+      const $book = dis(
+        (book, number) =>
+          new Book({ title: 'D', ...book, chapters: [...(book?.chapters ?? []), new Chapter({ number })] }),
+      )
       for (const number of [1, 2, 3]) $book(number)
     })
     expect([(await books()).length, (await chapters()).slice(3)]).toEqual([4, ['4 1 null', '4 2 null', '4 3 null']])
@@ -136,6 +153,9 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
 
   test('a copy without the key is a new row with the same pairs, and takes no children away', async () => {
     await db.save(async () => new Book({ ...(await load(Book, 1, 'genres', 'chapters')), id: undefined }))
-    expect([await pairs(), await chapters()]).toEqual([['1 crime', '1 love', '3 love', '4 crime', '4 love'], ['1 1 one', '1 2 two', '3 1 first']])
+    expect([await pairs(), await chapters()]).toEqual([
+      ['1 crime', '1 love', '3 love', '4 crime', '4 love'],
+      ['1 1 one', '1 2 two', '3 1 first'],
+    ])
   })
 })

@@ -9,7 +9,11 @@ const Hall = define('Hall', {
   id: p.bigint().primary(),
   seats: () => p.oneToMany(Seat).mappedBy('hall').orphanRemoval(),
   plan: () => p.oneToOne(Plan).mappedBy('hall'),
-  guests: () => p.manyToMany(Guest).pivotEntity(() => Visit).inversedBy('halls'),
+  guests: () =>
+    p
+      .manyToMany(Guest)
+      .pivotEntity(() => Visit)
+      .inversedBy('halls'),
 })
 const Plan = define('Plan', { hall: () => p.oneToOne(Hall).inversedBy('plan').primary(), url: p.string() })
 const Seat = define('Seat', {
@@ -17,9 +21,16 @@ const Seat = define('Seat', {
   code: p.string().primary(),
   tickets: () => p.oneToMany(Ticket).mappedBy('seat'),
 })
-const Ticket = define('Ticket', { id: p.integer().primary(), seat: () => p.manyToOne(Seat).nullable(), guest: () => p.manyToOne(Guest).joinColumn('holder').nullable() })
+const Ticket = define('Ticket', {
+  id: p.integer().primary(),
+  seat: () => p.manyToOne(Seat).nullable(),
+  guest: () => p.manyToOne(Guest).joinColumn('holder').nullable(),
+})
 const Guest = define('Guest', {
-  id: p.uuid().primary().onCreate(() => randomUUID()),
+  id: p
+    .uuid()
+    .primary()
+    .onCreate(() => randomUUID()),
   email: p.string().unique(),
   halls: () => p.manyToMany(Hall).mappedBy('guests'),
   likes: () => p.manyToMany(Seat).pivotTable('liked').joinColumn('who').inverseJoinColumns('h', 'c'),
@@ -43,7 +54,10 @@ onEachDatabase({ entities: [Hall] }, db => {
     const [hall, guest] = await build()
     expect(wrap(hall.seats[1]).getPrimaryKey()).toEqual([1n, 'B'])
     expect(await db.rows('ticket')).toEqual([{ id: 1, seat_hall_id: '1', seat_code: 'A', holder: null }])
-    expect([await db.lines('select * from plan'), await db.lines('select * from liked order by c')]).toEqual([['1 u'], [`${guest.id} 1 A`, `${guest.id} 1 B`]])
+    expect([await db.lines('select * from plan'), await db.lines('select * from liked order by c')]).toEqual([
+      ['1 u'],
+      [`${guest.id} 1 A`, `${guest.id} 1 B`],
+    ])
   })
 
   test('they are found by a tuple, an object or an entity, as one object', async () => {
@@ -51,18 +65,32 @@ onEachDatabase({ entities: [Hall] }, db => {
     await db.run(async () => {
       const ticket = await em().findOneOrFail(Ticket, { seat: [1, 'A'] }, { populate: ['seat.hall.plan'] })
       const { seat } = ticket
-      for (const key of [[1n, 'A'], { hall: 1, code: 'A' }, { hall: seat.hall, code: 'A' }]) expect(await em().findOne(Seat, key)).toBe(seat)
+      for (const key of [[1n, 'A'], { hall: 1, code: 'A' }, { hall: seat.hall, code: 'A' }])
+        expect(await em().findOne(Seat, key)).toBe(seat)
       expect(await em().findOne(Plan, seat.hall)).toBe(seat.hall.plan)
       expect(await em().count(Ticket, { seat: { $in: [[1, 'B'], seat] } })).toBe(1)
       expect(await em().count(Ticket, { seat: { $ne: seat } })).toBe(0)
-      expect((await em().findOneOrFail(Guest, { likes: { code: 'B' } }, { populate: ['likes'] })).likes.getIdentifiers()).toEqual([[1n, 'A'], [1n, 'B']])
+      expect(
+        (await em().findOneOrFail(Guest, { likes: { code: 'B' } }, { populate: ['likes'] })).likes.getIdentifiers(),
+      ).toEqual([
+        [1n, 'A'],
+        [1n, 'B'],
+      ])
     })
   })
 
   test('markers take them', async () => {
     await build()
-    await db.save(() => [new Ticket({ id: 1, seat: [1, 'B'], $forUpdate: true }), new Seat({ hall: 1, code: 'A', $forDelete: true }), new Plan({ hall: 1, url: 'v', $forUpsert: true })])
-    expect([await db.lines('select * from seat'), await db.column('ticket', 'seat_code'), await db.lines('select * from plan')]).toEqual([['1 B'], ['B'], ['1 v']])
+    await db.save(() => [
+      new Ticket({ id: 1, seat: [1, 'B'], $forUpdate: true }),
+      new Seat({ hall: 1, code: 'A', $forDelete: true }),
+      new Plan({ hall: 1, url: 'v', $forUpsert: true }),
+    ])
+    expect([
+      await db.lines('select * from seat'),
+      await db.column('ticket', 'seat_code'),
+      await db.lines('select * from plan'),
+    ]).toEqual([['1 B'], ['B'], ['1 v']])
   })
 
   test('an orphan whose key holds its link is deleted, and can be replaced at once', async () => {
@@ -83,8 +111,14 @@ onEachDatabase({ entities: [Hall] }, db => {
 
   test('a pivot entity gets its defaults, and no second row for a pair', async () => {
     const [hall, guest] = await build()
-    for (const add of [() => em().getReference(Hall, hall.id).guests.add(guest.id), () => em().getReference(Guest, guest.id).halls.add(hall.id)]) await db.run(add)
-    expect(await db.run(async () => (await em().findAll(Visit)).map(visit => [visit.hall.id, visit.at, visit.score]))).toEqual([[1n, new Date(0), 5]])
+    for (const add of [
+      () => em().getReference(Hall, hall.id).guests.add(guest.id),
+      () => em().getReference(Guest, guest.id).halls.add(hall.id),
+    ])
+      await db.run(add)
+    expect(
+      await db.run(async () => (await em().findAll(Visit)).map(visit => [visit.hall.id, visit.at, visit.score])),
+    ).toEqual([[1n, new Date(0), 5]])
     await db.run(async () => (await (await em().findOneOrFail(Hall, 1)).guests.load()).removeAll())
     expect(await db.rows('visit')).toEqual([])
   })

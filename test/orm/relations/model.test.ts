@@ -7,9 +7,16 @@ import { onEachDatabase } from '../../support/database.ts'
 // Random edits go both to entities, in every way that there is to make them, and to a model of plain objects.
 
 const define = (name, properties, options) =>
-  defineEntity({ name, properties: { id: p.integer().primary(), label: p.string().unique(), size: p.integer(), ...properties }, ...options }).class
+  defineEntity({
+    name,
+    properties: { id: p.integer().primary(), label: p.string().unique(), size: p.integer(), ...properties },
+    ...options,
+  }).class
 
-const Team = define('Team', { lead: () => p.manyToOne(Person).nullable(), people: () => p.oneToMany(Person).mappedBy('team') })
+const Team = define('Team', {
+  lead: () => p.manyToOne(Person).nullable(),
+  people: () => p.oneToMany(Person).mappedBy('team'),
+})
 const Person = define('Person', {
   team: () => p.manyToOne(Team).nullable(),
   mentor: () => p.manyToOne(Person).ref().nullable(),
@@ -18,10 +25,19 @@ const Person = define('Person', {
   version: p.integer().version(),
 })
 const Task = define('Task', { person: () => p.manyToOne(Person) })
-const Skill = define('Skill', { people: () => p.manyToMany(Person).mappedBy('skills'), deletedAt: p.datetime().nullable() }, { softDelete: true })
+const Skill = define(
+  'Skill',
+  { people: () => p.manyToMany(Person).mappedBy('skills'), deletedAt: p.datetime().nullable() },
+  { softDelete: true },
+)
 
 const CLASSES = { Team, Person, Task, Skill }
-const LINKS = { Team: { lead: 'Person' }, Person: { team: 'Team', mentor: 'Person' }, Task: { person: 'Person' }, Skill: {} }
+const LINKS = {
+  Team: { lead: 'Person' },
+  Person: { team: 'Team', mentor: 'Person' },
+  Task: { person: 'Person' },
+  Skill: {},
+}
 const INVERSES = { team: 'people', person: 'tasks' }
 
 /** One lifecycle. It changes each field of a row at most once, since two objects that disagree are an error. */
@@ -47,7 +63,9 @@ class Round {
   async entity({ kind, label }, ...populate) {
     if (this.fresh.has(label)) return this.fresh.get(label)
     const key = this.ids.get(label)
-    return this.next() % 3 === 0 ? em().getReference(CLASSES[kind], key) : em().findOneOrFail(CLASSES[kind], key, { populate: this.next() % 2 ? populate : [] })
+    return this.next() % 3 === 0
+      ? em().getReference(CLASSES[kind], key)
+      : em().findOneOrFail(CLASSES[kind], key, { populate: this.next() % 2 ? populate : [] })
   }
 
   related(row) {
@@ -115,7 +133,10 @@ class Round {
     const [person, skill] = [this.row('Person'), this.row('Skill')]
     if (!person || !skill || this.used.has(`${person.label}.skills`)) return
     const method = this.next() % 3 ? 'add' : 'remove'
-    person.skills = [...person.skills.filter(label => label !== skill.label), ...(method === 'add' ? [skill.label] : [])]
+    person.skills = [
+      ...person.skills.filter(label => label !== skill.label),
+      ...(method === 'add' ? [skill.label] : []),
+    ]
     for (const { label } of [person, skill]) this.used.add(`${label} linked`)
     this.used.add(`${person.label} paired`)
     if (this.next() % 2) (await this.entity(person, 'skills')).skills[method](await this.related(skill))
@@ -144,18 +165,18 @@ class Round {
     const isTaskOf = other => other.kind === 'Task' && other.person === row.label
     if (!this.isOpen(row) || this.used.has(`${row.label} linked`) || this.used.has(`${row.label}.skills`)) return
     const doomed = [row, ...[...this.model.values()].filter(isTaskOf)]
-    if (!doomed.every(this.isOpen) || (row.kind === 'Skill' && [...this.used].some(name => name.endsWith('.skills')))) return
+    if (!doomed.every(this.isOpen) || (row.kind === 'Skill' && [...this.used].some(name => name.endsWith('.skills'))))
+      return
     for (const { label } of doomed) this.model.delete(label)
     for (const other of this.model.values()) {
       for (const name of Object.keys(LINKS[other.kind])) if (other[name] === row.label) other[name] = null
       if (other.skills) other.skills = other.skills.filter(label => label !== row.label)
     }
     if (this.fresh.has(row.label) || this.next() % 2) {
- const entity = await this.entity(row)
- if (this.flushes) em().remove(entity)
- else entity.$forDelete = true
-}
-    else this.keep(new CLASSES[row.kind]({ id: this.ids.get(row.label), $forDelete: true }))
+      const entity = await this.entity(row)
+      if (this.flushes) em().remove(entity)
+      else entity.$forDelete = true
+    } else this.keep(new CLASSES[row.kind]({ id: this.ids.get(row.label), $forDelete: true }))
   }
 
   flush() {
@@ -163,13 +184,28 @@ class Round {
   }
 }
 
-const STEPS = ['create', 'create', 'create', 'resize', 'relink', 'relink', 'pair', 'pair', 'replaceSkills', 'orphan', 'remove', 'flush']
+const STEPS = [
+  'create',
+  'create',
+  'create',
+  'resize',
+  'relink',
+  'relink',
+  'pair',
+  'pair',
+  'replaceSkills',
+  'orphan',
+  'remove',
+  'flush',
+]
 
 async function readBack(manager) {
   const rows = []
   for (const [kind, Class] of Object.entries(CLASSES)) {
     const links = Object.keys(LINKS[kind])
-    for (const entity of await manager.findAll(Class, { populate: [...links, ...(kind === 'Person' ? ['skills'] : [])] })) {
+    for (const entity of await manager.findAll(Class, {
+      populate: [...links, ...(kind === 'Person' ? ['skills'] : [])],
+    })) {
       const row = { id: entity.id, kind, label: entity.label, size: entity.size }
       for (const name of links) row[name] = (entity[name]?.$ ?? entity[name])?.label ?? null
       rows.push(kind === 'Person' ? { ...row, skills: entity.skills.map(skill => skill.label) } : row)
@@ -178,12 +214,20 @@ async function readBack(manager) {
   return rows
 }
 
-const normal = rows => Object.fromEntries(rows.map(({ id: _, ...row }) => [row.label, { ...row, skills: row.skills?.toSorted() }]))
+const normal = rows =>
+  Object.fromEntries(rows.map(({ id: _, ...row }) => [row.label, { ...row, skills: row.skills?.toSorted() }]))
 
 onEachDatabase({ entities: Object.values(CLASSES) }, db => {
   test('random graphs, edits and markers over several lifecycles equal a model when read back', async () => {
     const step = fc.record({ name: fc.constantFrom(...STEPS), seed: fc.nat() })
-    const rounds = fc.array(fc.record({ steps: fc.array(step, { minLength: 4, maxLength: 14 }), flushes: fc.boolean(), fails: fc.nat(7).map(n => n === 7) }), { minLength: 3, maxLength: 6 })
+    const rounds = fc.array(
+      fc.record({
+        steps: fc.array(step, { minLength: 4, maxLength: 14 }),
+        flushes: fc.boolean(),
+        fails: fc.nat(7).map(n => n === 7),
+      }),
+      { minLength: 3, maxLength: 6 },
+    )
     let compared = 0
 
     const property = fc.asyncProperty(rounds, async rounds => {
@@ -193,7 +237,12 @@ onEachDatabase({ entities: Object.values(CLASSES) }, db => {
       for (const { steps, flushes, fails } of rounds) {
         const draft = Object.assign(structuredClone(model), { count: model.count })
         let random = 0
-        const round = new Round(draft, ids, () => (random = (Math.imul(random, 1103515245) + 12345) >>> 0) >>> 8, flushes)
+        const round = new Round(
+          draft,
+          ids,
+          () => (random = (Math.imul(random, 1103515245) + 12345) >>> 0) >>> 8,
+          flushes,
+        )
         const planned = new Error('planned')
         await db
           .run(async () => {
@@ -212,7 +261,11 @@ onEachDatabase({ entities: Object.values(CLASSES) }, db => {
         compared += rows.length
       }
     })
-    await fc.assert(property, { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 60), endOnFailure: true })
+    await fc.assert(property, {
+      seed: Number(process.env.SEED ?? 1),
+      numRuns: Number(process.env.RUNS ?? 60),
+      endOnFailure: true,
+    })
     expect(compared).toBeGreaterThan(500)
   })
 })

@@ -10,8 +10,18 @@ const define = (name, properties, options) => defineEntity({ name, properties, .
 
 const Hen = define('Hen', { id, egg: () => p.manyToOne(Egg) })
 const Egg = define('Egg', { id, hen: () => p.manyToOne(Hen) })
-const Knot = define('Knot', { id: p.uuid().primary().onCreate(() => randomUUID()), next: () => p.manyToOne(Knot) })
-const Ring = define('Ring', { id, next: () => p.manyToOne(Ring).nullable().deleteRule('no action'), version: p.integer().version() })
+const Knot = define('Knot', {
+  id: p
+    .uuid()
+    .primary()
+    .onCreate(() => randomUUID()),
+  next: () => p.manyToOne(Knot),
+})
+const Ring = define('Ring', {
+  id,
+  next: () => p.manyToOne(Ring).nullable().deleteRule('no action'),
+  version: p.integer().version(),
+})
 const Lock = define('Lock', { id, key: () => p.manyToOne(Key).nullable().deleteRule('restrict') })
 const Key = define('Key', { id, lock: () => p.manyToOne(Lock).nullable().deleteRule('restrict') })
 const Folder = define('Folder', {
@@ -42,8 +52,16 @@ onEachDatabase({ entities, seed: SHELF }, db => {
     test('across two tables, any number of them are repaired in one statement', async () => {
       const locks = Array.from({ length: 50 }, () => new Lock({ key: new Key() }))
       for (const lock of locks) lock.key.lock = lock
-      expect(await db.statementsOf(() => db.save(() => locks))).toEqual(['begin', 'insert', 'insert', 'update', 'commit'])
-      expect(await db.lines('select count(*) from lock l join key k on k.id = l.key_id and k.lock_id = l.id')).toEqual(['50'])
+      expect(await db.statementsOf(() => db.save(() => locks))).toEqual([
+        'begin',
+        'insert',
+        'insert',
+        'update',
+        'commit',
+      ])
+      expect(await db.lines('select count(*) from lock l join key k on k.id = l.key_id and k.lock_id = l.id')).toEqual([
+        '50',
+      ])
       await db.run(() => void em().remove(locks.flatMap(lock => [lock, lock.key])))
       expect([await db.rows('lock'), await db.rows('key')]).toEqual([[], []])
     })
@@ -52,7 +70,11 @@ onEachDatabase({ entities, seed: SHELF }, db => {
       const author = new Author({ name: 'Di', books: [{ title: 'D' }] })
       author.favourite = author.books[0]
       await db.save(() => [author, new Author({ name: 'Ed', favourite: { title: 'E' } })])
-      expect(await db.lines('select name, title, author_id = a.id from author a join book b on b.id = favourite_id order by 1')).toEqual(['Di D true', 'Ed E null'])
+      expect(
+        await db.lines(
+          'select name, title, author_id = a.id from author a join book b on b.id = favourite_id order by 1',
+        ),
+      ).toEqual(['Di D true', 'Ed E null'])
     })
 
     test('an impossible one gets an error that shows it, before any SQL', async () => {
@@ -79,7 +101,8 @@ onEachDatabase({ entities, seed: SHELF }, db => {
   })
 
   describe('cascades', () => {
-    const TREE = 'insert into icon values (1), (2); insert into folder (id, parent_id, icon_id) values (1, null, 1), (2, 1, null), (3, 1, null), (4, 2, 2), (5, null, null)'
+    const TREE =
+      'insert into icon values (1), (2); insert into folder (id, parent_id, icon_id) values (1, null, 1), (2, 1, null), (3, 1, null), (4, 2, 2), (5, null, null)'
 
     test.each([
       ['$forDelete', () => new Folder({ id: 1, $forDelete: true })],
@@ -92,7 +115,9 @@ onEachDatabase({ entities, seed: SHELF }, db => {
 
     test('take as many statements for many rows as for one', async () => {
       const remove = ids => db.statementsOf(() => db.save(() => ids.map(id => new Book({ id, $forDelete: true }))))
-      await db.query("insert into book (title) select 'x' from generate_series(1, 40); insert into chapter (number, book_id) select 1, id from book where id > 3")
+      await db.query(
+        "insert into book (title) select 'x' from generate_series(1, 40); insert into chapter (number, book_id) select 1, id from book where id > 3",
+      )
       const few = await remove([1, 3])
       expect(await remove(Array.from({ length: 40 }, (_, n) => n + 4))).toEqual(few)
       expect([await db.rows('chapter'), await db.rows('book_genres')]).toEqual([[], []])
@@ -110,7 +135,10 @@ onEachDatabase({ entities, seed: SHELF }, db => {
 
     test('spare a child that an upsert by its unique key moves', async () => {
       await db.query("insert into folder (id, name, parent_id) values (1, null, null), (2, 'kept', 1), (3, null, null)")
-      await db.save(() => [new Folder({ id: 1, $forDelete: true }), new Folder({ name: 'kept', parent: 3, $forUpsert: true })])
+      await db.save(() => [
+        new Folder({ id: 1, $forDelete: true }),
+        new Folder({ name: 'kept', parent: 3, $forUpsert: true }),
+      ])
       expect(await db.lines('select id, parent_id from folder order by 1')).toEqual(['2 3', '3 null'])
     })
 
@@ -133,7 +161,10 @@ onEachDatabase({ entities, seed: SHELF }, db => {
     })
 
     test.each([
-      ['is removed from its collection', async () => (await (await em().findOneOrFail(Book, 1)).chapters.load()).remove(chapter => chapter.id === 1)],
+      [
+        'is removed from its collection',
+        async () => (await (await em().findOneOrFail(Book, 1)).chapters.load()).remove(chapter => chapter.id === 1),
+      ],
       ['has its link cleared', async () => void ((await em().findOneOrFail(Chapter, 1)).book = null)],
       ['has it cleared under $forUpdate', () => new Chapter({ id: 1, book: null, $forUpdate: true })],
       ['is left out under $forUpdate', () => new Book({ id: 1, chapters: [2], $forUpdate: true })],
@@ -151,13 +182,24 @@ onEachDatabase({ entities, seed: SHELF }, db => {
         await em().flush()
         second.book = to
       })
-      expect(await db.lines('select id, book_id, text from chapter order by 1')).toEqual(['1 2 one', '2 2 two', '3 3 first'])
+      expect(await db.lines('select id, book_id, text from chapter order by 1')).toEqual([
+        '1 2 one',
+        '2 2 two',
+        '3 3 first',
+      ])
     })
 
     test('the former target of a one-to-one is an orphan, unless another takes it', async () => {
       await db.query(TREE)
-      await db.save(() => [new Folder({ id: 1, icon: null, $forUpdate: true }), new Folder({ id: 4, icon: null, $forUpdate: true }), new Folder({ id: 5, icon: 2, $forUpdate: true })])
-      expect([await db.column('folder', 'icon_id'), await db.column('icon', 'id')]).toEqual([[null, null, null, null, 2], [2]])
+      await db.save(() => [
+        new Folder({ id: 1, icon: null, $forUpdate: true }),
+        new Folder({ id: 4, icon: null, $forUpdate: true }),
+        new Folder({ id: 5, icon: 2, $forUpdate: true }),
+      ])
+      expect([await db.column('folder', 'icon_id'), await db.column('icon', 'id')]).toEqual([
+        [null, null, null, null, 2],
+        [2],
+      ])
     })
   })
 
@@ -181,7 +223,11 @@ onEachDatabase({ entities, seed: SHELF }, db => {
 
     test('without loading, after its children have left', async () => {
       await db.query(SHELVES)
-      await db.save(() => [new Shelf({ name: 'top' }), new Shelf({ id: 1, $forDelete: true }), new Box({ id: 1, shelf: null, $forUpdate: true })])
+      await db.save(() => [
+        new Shelf({ name: 'top' }),
+        new Shelf({ id: 1, $forDelete: true }),
+        new Box({ id: 1, shelf: null, $forUpdate: true }),
+      ])
       expect([await db.lines('select * from box'), await db.column('shelf', 'id')]).toEqual([['1 null'], [2]])
     })
 
@@ -191,20 +237,29 @@ onEachDatabase({ entities, seed: SHELF }, db => {
         for (const chapter of book.chapters) chapter.number++
         book.chapters.add(new Chapter({ number: 1, text: 'zero' }))
       })
-      expect(await db.lines('select text from chapter where book_id = 1 order by number')).toEqual(['zero', 'one', 'two'])
+      expect(await db.lines('select text from chapter where book_id = 1 order by number')).toEqual([
+        'zero',
+        'one',
+        'two',
+      ])
     })
   })
 
   test('children move to a new parent before the database cascades the delete of the old one', async () => {
     await db.query("insert into shelf (name) values ('old'); insert into box (shelf_id) values (1)")
-    await db.save(() => [new Shelf({ id: 1, $forDelete: true }), new Box({ id: 1, shelf: { name: 'new' }, $forUpdate: true })])
+    await db.save(() => [
+      new Shelf({ id: 1, $forDelete: true }),
+      new Box({ id: 1, shelf: { name: 'new' }, $forUpdate: true }),
+    ])
     expect(await db.lines('select * from box')).toEqual(['1 2'])
   })
 })
 
 onEachDatabase({ entities, seed: SHELF, needs: 'several connections' }, db => {
   test('flushes whose statements visit two tables in opposite orders do not deadlock', async () => {
-    await db.query("insert into shelf (name) select n from generate_series(1, 40) n; insert into box (shelf_id) select null from shelf")
+    await db.query(
+      'insert into shelf (name) select n from generate_series(1, 40) n; insert into box (shelf_id) select null from shelf',
+    )
     for (let id = 1; id <= 20; id++) {
       const ready = barrier(2)
       const run = work => db.save(() => ready().then(work), { missingRows: 'ignore' })
@@ -217,7 +272,9 @@ onEachDatabase({ entities, seed: SHELF, needs: 'several connections' }, db => {
   })
 
   test('racing lifecycles can add the same pair', async () => {
-    await Promise.all(Array.from({ length: 8 }, () => db.run(() => em().getReference(Book, 2).genres.add('sea', 'love'))))
+    await Promise.all(
+      Array.from({ length: 8 }, () => db.run(() => em().getReference(Book, 2).genres.add('sea', 'love'))),
+    )
     expect(await db.lines('select genre_code from book_genres where book_id = 2 order by 1')).toEqual(['love', 'sea'])
   })
 })

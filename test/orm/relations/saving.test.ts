@@ -30,8 +30,14 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
     })
 
     test('is saved from its leaf too', async () => {
-      await db.save(() => new Chapter({ number: 9, book: new Book({ title: 'D', author: new Author({ name: 'Di' }) }) }))
-      expect(await db.lines('select name, number from chapter c join book b on b.id = book_id join author a on a.id = author_id where number = 9')).toEqual(['Di 9'])
+      await db.save(
+        () => new Chapter({ number: 9, book: new Book({ title: 'D', author: new Author({ name: 'Di' }) }) }),
+      )
+      expect(
+        await db.lines(
+          'select name, number from chapter c join book b on b.id = book_id join author a on a.id = author_id where number = 9',
+        ),
+      ).toEqual(['Di 9'])
     })
 
     test('has no keys after a failure, and can then be saved whole', async () => {
@@ -39,11 +45,15 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
       await expect(db.save(() => author)).rejects.toThrow(ForeignKeyConstraintViolationException)
       expect([author.id, author.books[0].id]).toEqual([undefined, undefined])
       await db.save(() => [author, new Genre({ code: 'none' })])
-      expect(await db.lines("select title from book join book_genres on book_id = id where genre_code = 'none'")).toEqual(['D'])
+      expect(
+        await db.lines("select title from book join book_genres on book_id = id where genre_code = 'none'"),
+      ).toEqual(['D'])
     })
 
     test('costs nothing when it is saved again', async () => {
-      const author = await db.save(() => new Author({ name: 'Di', profile: { bio: 'x' }, books: [{ title: 'D', genres: ['sea'] }] }))
+      const author = await db.save(
+        () => new Author({ name: 'Di', profile: { bio: 'x' }, books: [{ title: 'D', genres: ['sea'] }] }),
+      )
       expect(await db.statementsOf(() => db.save(() => author))).toEqual([])
     })
   })
@@ -85,17 +95,31 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
 
   test('null on a reference that was never loaded clears that column alone', async () => {
     await db.run(() => void (em().getReference(Book, 1).author = null))
-    expect(await db.lines('select title, year, author_id, publisher_id from book where id = 1')).toEqual(['A1 2001 null 1'])
+    expect(await db.lines('select title, year, author_id, publisher_id from book where id = 1')).toEqual([
+      'A1 2001 null 1',
+    ])
   })
 
   test('markers count on entities that are reached through relations', async () => {
-    await db.save(() => new Book({ title: 'D', author: new Author({ name: 'Bo', mentor: null, $forUpsert: true }), publisher: new Publisher({ id: 1, name: 'no', $noPersist: true }) }))
+    await db.save(
+      () =>
+        new Book({
+          title: 'D',
+          author: new Author({ name: 'Bo', mentor: null, $forUpsert: true }),
+          publisher: new Publisher({ id: 1, name: 'no', $noPersist: true }),
+        }),
+    )
     expect(await db.lines('select author_id, publisher_id from book where id = 4')).toEqual(['2 1'])
-    expect([await db.column('author', 'mentor_id'), await db.column('publisher', 'name')]).toEqual([[null, null, null], ['North']])
+    expect([await db.column('author', 'mentor_id'), await db.column('publisher', 'name')]).toEqual([
+      [null, null, null],
+      ['North'],
+    ])
   })
 
   test('a link to a new entity that is not saved is an error', async () => {
-    const error = await failure(db.save(() => new Book({ title: 'D', author: new Author({ name: 'Di', $noPersist: true }) })))
+    const error = await failure(
+      db.save(() => new Book({ title: 'D', author: new Author({ name: 'Di', $noPersist: true }) })),
+    )
     expect(error).toMatchObject({ code: 'UNSAVED_RELATION', message: expect.stringContaining('Book.author') })
   })
 
@@ -120,7 +144,11 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
 
     test('in a many-to-many, where the last word counts', async () => {
       await db.run(async () => {
-        const [book, sea, love] = [await load(Book, 1, 'genres'), await load(Genre, 'sea', 'books'), await load(Genre, 'love', 'books')]
+        const [book, sea, love] = [
+          await load(Book, 1, 'genres'),
+          await load(Genre, 'sea', 'books'),
+          await load(Genre, 'love', 'books'),
+        ]
         sea.books.add(book)
         love.books.remove(book)
         expect(book.genres.getIdentifiers()).toEqual(['crime', 'sea'])
@@ -150,7 +178,9 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
       db.run(async () => {
         const [ann, bo] = await em().find(Author, [1, 2], { populate: ['books'], orderBy: { id: 'asc' } })
         em().remove(ann.books[1])
-        await em().persist(new Book({ id: 1, author: 2, title: 'A1', $forUpdate: true })).flush()
+        await em()
+          .persist(new Book({ id: 1, author: 2, title: 'A1', $forUpdate: true }))
+          .flush()
         expect([titles(ann.books), titles(bo.books)]).toEqual([[], ['B1', 'A1']])
         const book = bo.books[0]
         await em().remove(bo).flush()
@@ -184,7 +214,10 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
         ann.books.add(new Book({ title: 'A3' }))
         ann.books.remove(2, 3)
       })
-      expect([await pairs(), await authorIds()]).toEqual([['1 love', '1 sea', '3 love'], [1, null, 2, 1]])
+      expect([await pairs(), await authorIds()]).toEqual([
+        ['1 love', '1 sea', '3 love'],
+        [1, null, 2, 1],
+      ])
     })
 
     test('keeps its pending changes when it is loaded', () =>
@@ -207,28 +240,58 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
     })
 
     test('is left alone by a marker that does not name it', async () => {
-      await db.save(() => [new Book({ id: 1, title: 'x', $forUpdate: true }), new Author({ name: 'Ann', $forUpsert: true })])
+      await db.save(() => [
+        new Book({ id: 1, title: 'x', $forUpdate: true }),
+        new Author({ name: 'Ann', $forUpsert: true }),
+      ])
       expect([(await pairs()).length, (await chapters()).length, await authorIds()]).toEqual([3, 3, [1, 1, 2]])
     })
 
     test('is replaced under an upsert by a unique key, whether or not the row exists', async () => {
-      await db.save(() => [new Author({ name: 'Ann', books: [2, { title: 'A3' }], $forUpsert: true }), new Author({ name: 'Di', books: [3], $forUpsert: true })])
-      expect(await db.lines('select title, name from book left join author a on a.id = author_id order by 1')).toEqual(['A1 null', 'A2 Ann', 'A3 Ann', 'B1 Di'])
+      await db.save(() => [
+        new Author({ name: 'Ann', books: [2, { title: 'A3' }], $forUpsert: true }),
+        new Author({ name: 'Di', books: [3], $forUpsert: true }),
+      ])
+      expect(await db.lines('select title, name from book left join author a on a.id = author_id order by 1')).toEqual([
+        'A1 null',
+        'A2 Ann',
+        'A3 Ann',
+        'B1 Di',
+      ])
     })
 
     test('keeps the rows that its new items are upserted onto', async () => {
-      await db.save(() => new Book({ id: 1, $forUpdate: true, chapters: [{ number: 2, $forUpsert: true }, { number: 3, $forUpsert: true }] }))
-      expect(await db.lines('select number, text from chapter where book_id = 1 order by 1')).toEqual(['2 two', '3 null'])
+      await db.save(
+        () =>
+          new Book({
+            id: 1,
+            $forUpdate: true,
+            chapters: [
+              { number: 2, $forUpsert: true },
+              { number: 3, $forUpsert: true },
+            ],
+          }),
+      )
+      expect(await db.lines('select number, text from chapter where book_id = 1 order by 1')).toEqual([
+        '2 two',
+        '3 null',
+      ])
     })
   })
 
   test('saving a partly loaded collection leaves the other rows untouched', async () => {
     await db.run(async () => {
-      const book = await em().findOneOrFail(Book, 1, { populate: ['chapters', 'genres'], populateWhere: { chapters: { number: 1 }, genres: { code: 'love' } } })
+      const book = await em().findOneOrFail(Book, 1, {
+        populate: ['chapters', 'genres'],
+        populateWhere: { chapters: { number: 1 }, genres: { code: 'love' } },
+      })
       book.chapters.removeAll()
       book.genres.set(['sea'])
     })
-    expect([await chapters(), await pairs()]).toEqual([['2 1 2 two', '3 3 1 first'], ['1 crime', '1 sea', '3 love']])
+    expect([await chapters(), await pairs()]).toEqual([
+      ['2 1 2 two', '3 3 1 first'],
+      ['1 crime', '1 sea', '3 love'],
+    ])
   })
 
   describe('the inverse side of a one-to-one', () => {
@@ -275,11 +338,21 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
       await failure(undone)
       expect([book.author.id, titles(bo.books), book.chapters.length]).toEqual([1, ['B1'], 2])
     })
-    expect([await authorIds(), await pairs(), (await chapters()).length]).toEqual([[1, 1, 2], ['1 crime', '1 love', '1 sea', '3 love'], 3])
+    expect([await authorIds(), await pairs(), (await chapters()).length]).toEqual([
+      [1, 1, 2],
+      ['1 crime', '1 love', '1 sea', '3 love'],
+      3,
+    ])
   })
 
   test('a Ref or a collection in state is found', async () => {
-    await db.save(() => [ref(new Publisher({ name: 'South' })), new Author({ name: 'Di', books: [{ title: 'D' }] }).books])
-    expect([await db.column('publisher', 'name'), await authorIds()]).toEqual([['North', 'South'], [1, 1, 2, 4]])
+    await db.save(() => [
+      ref(new Publisher({ name: 'South' })),
+      new Author({ name: 'Di', books: [{ title: 'D' }] }).books,
+    ])
+    expect([await db.column('publisher', 'name'), await authorIds()]).toEqual([
+      ['North', 'South'],
+      [1, 1, 2, 4],
+    ])
   })
 })

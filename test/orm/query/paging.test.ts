@@ -1,0 +1,148 @@
+import { execFile } from 'node:child_process'
+import { promisify } from 'node:util'
+import fc from 'fast-check'
+import { defineEntity, em, p } from 'settle-orm'
+import { div } from 'ts-fp-di'
+import { describe, expect, test } from 'vitest'
+import { onEachDatabase } from '../../support/database.ts'
+import { failure } from '../../support/timing.ts'
+
+const Room = defineEntity({
+  name: 'Room',
+  properties: { id: p.integer().primary(), name: p.string().nullable() },
+}).class
+const Event = defineEntity({
+  name: 'Event',
+  properties: {
+    id: p.bigint().primary(),
+    at: p.datetime(),
+    rank: p.integer().nullable(),
+    price: p.decimal().scale(2),
+    data: p.json(),
+    room: p.manyToOne(Room).nullable(),
+  },
+}).class
+
+// The times differ only in microseconds, and the keys are past 2^53.
+const seed = `insert into room (name) values ('b'), (null), ('a');
+  insert into event select 9007199254740990 + n, '2020-01-01'::timestamptz + (n * 7 % 5) * interval '1 microsecond', nullif(n % 4, 0), n % 3 * 0.25,
+    jsonb_build_object('n', n % 6), nullif(n % 4, 0) from generate_series(1, 23) n`
+
+onEachDatabase({ entities: [Event], seed }, db => {
+  const ids = entities => [...entities].map(event => event.id)
+  const page = options => db.run(() => em().findByCursor(Event, options))
+
+  describe('findByCursor', () => {
+    test('pages in either direction give every row once, in any order', async () => {
+      const direction = fc.constantFrom('asc', 'desc', 'asc nulls first', 'desc nulls last')
+      const term = fc.tuple(
+        fc.constantFrom(
+          d => ({ at: d }),
+          d => ({ rank: d }),
+          d => ({ price: d }),
+          d => ({ room: d }),
+          d => ({ room: { name: d } }),
+          d => ({ data: { n: d } }),
+        ),
+        direction,
+      )
+      const property = fc.asyncProperty(
+        fc.array(term, { maxLength: 3 }),
+        fc.integer({ min: 3, max: 9 }),
+        async (terms, size) => {
+          const orderBy = terms.map(([make, direction]) => make(direction))
+          const expected = ids(await db.run(() => em().findAll(Event, { orderBy: [...orderBy, { id: 'asc' }] })))
+          const [forwards, backwards] = [[], []]
+          for (let last; last?.hasNextPage !== false; forwards.push(...ids(last)))
+            last = await page({ orderBy, first: size, after: last?.endCursor, includeCount: false })
+          for (let last; last?.hasPrevPage !== false; backwards.unshift(...ids(last)))
+            last = await page({ orderBy, last: size, before: last, includeCount: false })
+          expect([forwards, backwards]).toEqual([expected, expected])
+        },
+      )
+      await fc.assert(property, { seed: 1, numRuns: 30 })
+    })
+
+    test('a page has its total and its cursors, and takes values as a position', async () => {
+      const first = await db.run(() =>
+        em().findByCursor(Event, { rank: 1 }, { first: 2, orderBy: { price: 'desc' }, populate: ['room'] }),
+      )
+      expect(first).toMatchObject({ totalCount: 6, length: 2, hasPrevPage: false, hasNextPage: true })
+      expect(Buffer.from(first.endCursor, 'base64url').toString()).toBe('["0.50","9007199254741007"]')
+      expect([first.items[0].room.name, first.from(first.items[0])]).toEqual(['b', first.startCursor])
+      expect((await page({ orderBy: { price: 'desc' }, after: { price: '0.25' } })).length).toBe(7)
+    })
+
+    const encoded = value => Buffer.from(JSON.stringify(value)).toString('base64url')
+    test.each([
+      '%%%',
+      'abc',
+      'x'.repeat(1e6),
+      encoded({}),
+      encoded([1]),
+      encoded(['2020', '1']),
+      encoded([0, "1' or 1=1"]),
+      encoded([0, null]),
+      encoded([1e300, '1']),
+      encoded([0, '9'.repeat(25)]),
+    ])('malformed cursor %# is refused before any SQL', async after => {
+      expect([(await failure(page({ orderBy: { at: 'asc' }, first: 1, after }))).code, db.log]).toEqual([
+        'INVALID_CURSOR',
+        [],
+      ])
+    })
+  })
+
+  describe('stream', () => {
+    test('reads in chunks, populates each, and lets the loop use the database', async () => {
+      const manager = db.orm.em.fork()
+      const seen = []
+      for await (const event of manager.stream(Event, {
+        where: { rank: 1 },
+        orderBy: { id: 'desc' },
+        populate: ['room'],
+        chunkSize: 4,
+      })) {
+        seen.push([event.room.name, await manager.count(Room)])
+      }
+      expect(seen).toEqual(Array(6).fill(['b', 3]))
+      expect(db.log.filter(line => line.includes('fetch'))).toHaveLength(2)
+    })
+
+    test('in a lifecycle it sees the transaction, and what is put in state is saved', async () => {
+      await db.run(async () => {
+        await em().nativeUpdate(Room, 2, { name: 'new' })
+        for await (const room of em().stream(Room, { chunkSize: 1 }))
+          if (room.name === 'new') div()(room).name = 'streamed'
+      })
+      expect(await db.column('room', 'name')).toEqual(['b', 'streamed', 'a'])
+    })
+
+    test('leaving the loop early frees the connection and the cursor', async () => {
+      for (let count = 0; count < 12; count++)
+        for await (const event of db.orm.em.stream(Event, { chunkSize: 2 })) if (event) break
+      expect(await db.lines("select name from pg_cursors where name <> ''")).toEqual([])
+    })
+  })
+})
+
+onEachDatabase({ entities: [Room], needs: 'several connections' }, db => {
+  test('a million rows stream through a heap that could not hold them', async () => {
+    await db.query("insert into room (name) select repeat('x', 50) from generate_series(1, 1000000)")
+    const program = `import { defineEntity, em, lifecycle, Orm, p } from 'settle-orm'
+      const Room = defineEntity({ name: 'Room', properties: { id: p.integer().primary(), name: p.string() } })
+      const orm = await Orm.init({ entities: [Room], clientUrl: process.argv[1] })
+      let sum = 0
+      await lifecycle(orm, async () => { for await (const room of em().stream(Room)) sum += room.id })
+      console.log(String(sum))
+      await orm.close()`
+    const { stdout } = await promisify(execFile)(process.execPath, [
+      '--max-old-space-size=48',
+      '--input-type=module',
+      '-e',
+      program,
+      db.options.clientUrl,
+    ])
+    expect(stdout.trim()).toBe('500000500000')
+  })
+})
