@@ -32,14 +32,12 @@ export async function open(clientUrl, poolSize) {
       }),
     saveCrates: rows => withFlush(em => rows.map(row => em.create(Crate, row))),
     loadCrates: () =>
-      orm.em
-        .fork()
-        .findAll(Crate, {
-          populate: ['parts'],
-          orderBy: { id: 'asc' },
-          populateOrderBy: { parts: { id: 'asc' } },
-          strategy: 'select-in',
-        }),
+      orm.em.fork().findAll(Crate, {
+        populate: ['parts'],
+        orderBy: { id: 'asc' },
+        populateOrderBy: { parts: { id: 'asc' } },
+        strategy: 'select-in',
+      }),
     close: () => orm.close(),
   }
 }

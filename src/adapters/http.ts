@@ -49,7 +49,7 @@ export function httpLifecycle<Context>(
 
   return async exchange => {
     const { context, request, response } = exchange
-    const attempt = new Attempt(orm, lifecycleOptions)
+    const attempt = new Attempt(orm, lifecycleOptions, true)
     const gate = new ResponseGate(response)
     const headers = copyHeaders(response)
     let handling: Promise<boolean> | undefined

@@ -1,3 +1,4 @@
+import { EntityManager } from '../orm/entity-manager.js'
 import { isPromise } from 'node:util/types'
 
 import { intentOf } from '../orm/entity/markers.js'
@@ -38,13 +39,17 @@ export class Attempt implements ScopeOwner {
   constructor(
     readonly orm: Orm,
     readonly options: LifecycleOptions,
+    /** It serves a request or a message. A lifecycle around it is then someone else's, whose tenant is not to be its. */
+    isEntry = false,
   ) {
     const enclosing = Attempt.current()
     const scope = new Scope(this, !enclosing && !options.independent)
     this.outer = enclosing?.phase === 'running' && !options.independent ? enclosing : undefined
     this.#survey = new Survey(scope, orm.database.metadata, options.containers ?? [])
     this.#settleTimeout = options.settleTimeout ?? 30_000
-    this.session = orm.em.fork(options.schema === undefined ? undefined : { schema: options.schema }).ownSession
+    const parent =
+      isEntry && enclosing ? EntityManager.open(orm.database, orm.em.ownSession.unitOfWork.settings) : orm.em
+    this.session = parent.fork(options.schema === undefined ? undefined : { schema: options.schema }).ownSession
     this.#transaction = new Transaction(this.session, options)
     this.session.readOnly = options.readOnly ?? false
     this.session.missingRows = options.missingRows ?? 'error'

@@ -68,7 +68,7 @@ export function quietly({ link }: Column): Setter {
 }
 
 export function linkValue({ columns, target, ref }: ToOne, row: Row, unitOfWork: UnitOfWork | undefined): unknown {
-  const key = cellsOf(columns, row)
+  const key = columns.length === 1 ? [row[columns[0]!.index]!] : cellsOf(columns, row)
   if (key.includes(null)) return null
   const entity = referenceTo(target, key, unitOfWork)
   return ref ? Reference.create(entity) : entity

@@ -91,6 +91,9 @@ export function identityOf(entity: object, meta = metadataOf(entity)): RowKey | 
   if (!meta) return undefined
   const state = knownState(entity)
   if (state?.snapshot && !state.gone) return rowKey(meta.primaryKey, state.snapshot)
+  // Most new entities have no key yet, which is quicker to see than to work out.
+  if (!state?.replaces && meta.primaryKey.some(({ property }) => (Reflect.get(entity, property) ?? null) === null))
+    return undefined
   const key = keyOf(meta, entity)
   return !key || key.some(cell => cell instanceof FutureKey) ? undefined : rowKey(meta.primaryKey, key)
 }

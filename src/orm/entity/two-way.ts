@@ -1,6 +1,6 @@
 import { ValidationError } from '../errors.js'
 import { metadataOf } from '../metadata/metadata.js'
-import type { EntityMetadata, Relation, ToMany, ToOne } from '../metadata/model.js'
+import type { Draft, EntityMetadata, Relation, ToMany, ToOne } from '../metadata/model.js'
 import { ambientSessions } from '../session/ambient.js'
 import { isEntityOf, isSameRow } from './key-of.js'
 import { membersOf, type Members } from './members.js'
@@ -19,7 +19,6 @@ type Entity = Record<string | symbol, unknown>
 export const ORIGINAL = Symbol('original')
 
 const accessors = new Map<string, PropertyDescriptor>()
-const watched = new WeakSet<ToOne>()
 
 function accessorFor(name: string): PropertyDescriptor {
   if (!accessors.has(name)) {
@@ -33,7 +32,7 @@ function accessorFor(name: string): PropertyDescriptor {
         if (Object.isFrozen(this))
           throw new TypeError(`Cannot assign to read only property '${name}' of a frozen entity`)
         const relation = metadataOf(this)?.properties.get(name)
-        if (relation?.kind === 'toOne' && watched.has(relation)) link(this, relation, value)
+        if (relation?.kind === 'toOne' && relation.accessor) link(this, relation, value)
         else Object.defineProperty(this, name, { value, writable: true, enumerable: true, configurable: true })
       },
     })
@@ -50,7 +49,9 @@ export function watchClass(meta: EntityMetadata): void {
     const accessor = accessorFor(relation.name)
     if (!(relation.name in prototype))
       Object.defineProperty(prototype, relation.name, { ...accessor, enumerable: false })
-    if (inheritedDescriptor(prototype, relation.name)!.get === accessor.get) watched.add(relation)
+    // The classes of one table share a relation, and its own class decides.
+    if (relation.source === meta && inheritedDescriptor(prototype, relation.name)!.get === accessor.get)
+      (relation as Draft<ToOne>).accessor = accessor
   }
 }
 
@@ -64,17 +65,18 @@ export function inheritedDescriptor(prototype: object | null, property: string):
 
 /** Whether the property is an accessor that tells the other side. A class field hides it until it is set quietly. */
 export function isWatching(entity: object, relation: ToOne): boolean {
-  return !watched.has(relation) || Object.hasOwn(knownState(entity)?.related ?? {}, relation.name)
+  return !relation.accessor || Object.hasOwn(knownState(entity)?.related ?? {}, relation.name)
 }
 
 /** Sets a to-one property, and does not tell the other side. */
 export function setQuietly(entity: object, relation: ToOne, target: unknown): void {
-  const { name } = relation
+  const { name, accessor } = relation
   const value = relation.ref && isEntityOf(relation.target, target) ? Reference.create(target) : target
-  if (!watched.has(relation)) return void (Reflect.set(entity, name, value) || refuseFrozen(relation))
-  const related = (stateOf(entity).related ??= {})
-  if (!Object.hasOwn(related, name) && !Reflect.defineProperty(entity, name, accessorFor(name))) refuseFrozen(relation)
-  related[name] = value
+  if (!accessor) return void (Reflect.set(entity, name, value) || refuseFrozen(relation))
+  const state = stateOf(entity)
+  if (!(state.related && Object.hasOwn(state.related, name)) && !Reflect.defineProperty(entity, name, accessor))
+    refuseFrozen(relation)
+  ;(state.related ??= {})[name] = value
 }
 
 function refuseFrozen({ label }: Relation): never {

@@ -125,7 +125,7 @@ export abstract class Finders extends ManagerContext {
     entityName: EntityName<T>,
     options?: StreamOptions<NoInfer<T>, Hint, Fields, Excluded>,
   ): AsyncGenerator<Loaded<T, Hint, Fields, Excluded>, void> {
-    return stream(this.anySession(), this.meta(entityName), options) as AsyncGenerator<never>
+    return stream(this.anySession(), this.meta(entityName), options) as AsyncGenerator<never, void>
   }
 
   /** How many rows match. */

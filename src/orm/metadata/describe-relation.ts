@@ -9,7 +9,7 @@ import type { Column, Draft, ForeignKey, Relation, ToMany, ToOne } from './model
 import { Outline, type Workshop } from './outline.js'
 import { Cascade, DeferMode, FOREIGN_KEY_RULES, propertyName } from './relation-options.js'
 
-type Common = Omit<ToOne, 'kind' | 'ref' | 'mappedBy' | 'foreignKey'>
+type Common = Omit<ToOne, 'kind' | 'ref' | 'mappedBy' | 'foreignKey' | 'accessor'>
 
 /** Describes the primary key first, since a relation takes its columns from that of its target. */
 export function describeKey(outline: Outline, workshop: Workshop, waiting: readonly Outline[] = []): readonly Column[] {
@@ -228,7 +228,7 @@ function common(name: string, definition: PropertyDefinition, outline: Outline, 
 }
 
 function toOne(shared: Common, { ref = false }: PropertyOptions, mappedBy: ToOne | undefined): Draft<ToOne> {
-  return { kind: 'toOne', ...shared, ref, mappedBy, foreignKey: undefined }
+  return { kind: 'toOne', ...shared, ref, mappedBy, foreignKey: undefined, accessor: undefined }
 }
 
 function linkColumn(relation: ToOne, part: number, name: string, more: Partial<Column>): Column {

@@ -186,12 +186,15 @@ function describeFormulas({ meta, definitions, described }: Outline, { dialect }
 }
 
 function sqlOver(sql: SqlOver, meta: EntityMetadata, alias: string, printer: Printer): string {
-  const columns = new Proxy({} as ColumnNames, {
-    get: (_, key) =>
-      typeof key === 'symbol' || key === 'toString'
-        ? () => alias
-        : printer.column({ meta, alias }, columnsAt(meta, key).columns[0]!),
-  })
+  const columns = new Proxy(
+    {},
+    {
+      get: (_, key) =>
+        typeof key === 'symbol' || key === 'toString'
+          ? () => alias
+          : printer.column({ meta, alias }, columnsAt(meta, key).columns[0]!),
+    },
+  )
   const written = typeof sql === 'function' ? sql(columns) : sql
   return typeof written === 'string' ? written : written.print(printer, alias)
 }

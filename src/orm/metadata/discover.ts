@@ -35,6 +35,8 @@ export function discover(entities: readonly unknown[], conventions: Conventions)
   for (const { meta } of outlines) {
     installToJson(meta)
     watchClass(meta)
+  }
+  for (const { meta } of outlines) {
     for (const part of [meta, meta.table, ...meta.properties.values(), ...meta.columns]) Object.freeze(part)
   }
   const listed = outlines.filter(({ definition }) => workshop.catalog.entities.has(definition))

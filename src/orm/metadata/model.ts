@@ -96,6 +96,8 @@ export interface ToOne extends Related {
   /** On the inverse side of a one-to-one: the side that has the columns. */
   readonly mappedBy: ToOne | undefined
   readonly foreignKey: ForeignKey | undefined
+  /** The getter and setter that keep a two-way relation in step, unless the class has its own. */
+  readonly accessor: PropertyDescriptor | undefined
 }
 
 export interface ToMany extends Related {

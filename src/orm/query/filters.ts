@@ -167,9 +167,7 @@ export class ActiveFilters {
   #given(name: string): boolean | object | undefined {
     const { selection } = this.#choice
     if (Array.isArray(selection)) return selection.includes(name) || undefined
-    return isPlainObject(selection) && Object.hasOwn(selection, name)
-      ? (selection[name] as boolean | object)
-      : undefined
+    return isPlainObject(selection) && Object.hasOwn(selection, name) ? selection[name] : undefined
   }
 }
 

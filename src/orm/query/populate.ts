@@ -151,10 +151,11 @@ export async function loadCollections(
       members.seenThrough = signature
     }
   }
-  const items = [...new Set(collections.flatMap(members => members.list))]
-  return pending.length === collections.length && !collections.some(members => members.edits)
-    ? items
-    : complete(reading, target, items, hint, false)
+  const listed: object[] = []
+  for (const members of collections) for (const item of members.items) listed.push(item)
+  const items = relation.onward ? [...new Set(listed)] : listed
+  const areFresh = pending.length === collections.length && !collections.some(members => members.edits)
+  return areFresh ? items : complete(reading, target, items, hint, false)
 }
 
 /** Fills a collection with its stored items, and lays the changes that wait for a flush over them. */

@@ -150,7 +150,7 @@ class Sides {
       const row = snapshot ?? ancestry?.snapshot
       const change = row && removed.get(relation.target, rowKey(relation.target.primaryKey, row))
       // A new row may have taken the key.
-      return change?.soft || (change && !unitOfWork.known(relation.target, row!)) ? change : undefined
+      return change?.soft || (change && !unitOfWork.known(relation.target, row)) ? change : undefined
     }
     for (const [state, meta] of unitOfWork.tracked) {
       if (state.gone || (state.snapshot && removed.get(meta, rowKey(meta.primaryKey, state.snapshot))?.soft)) continue

@@ -1,3 +1,4 @@
+import { unwrap } from '../entity/reference.js'
 import { holdsDefault } from '../entity/defaults.js'
 import { identityOf, isEntityOf, isSameRow } from '../entity/key-of.js'
 import { intentOf, isNew, isRemoval } from '../entity/markers.js'
@@ -97,17 +98,16 @@ class Pass {
     const { entity } = state
     const value = entity[relation.name]
     if (value === undefined) return
-    let target = targetOf(entity, relation)
-    const canSet = Object.isExtensible(entity)
+    let target = unwrap(value)
     if (target !== null && !isEntityOf(relation.target, target)) {
-      if (!canSet) return
+      if (!Object.isExtensible(entity)) return
       link(entity, relation, (target = relatedEntity(relation, target, this.#unitOfWork)))
-    } else if (canSet && !isWatching(entity, relation)) {
+    } else if (!state.verified && !isWatching(entity, relation) && Object.isExtensible(entity)) {
       setQuietly(entity, relation, target)
     }
 
     if (target) {
-      const successor = this.#successors.get(stateOf(target))
+      const successor = this.#successors.size > 0 ? this.#successors.get(stateOf(target)) : undefined
       if (successor === null) throw ambiguous(relation)
       if (successor) setQuietly(entity, relation, (target = successor.entity))
       if (relation.cascadesPersist) this.#follow(target as object, isLeaving)

@@ -1,3 +1,4 @@
+import { isNew } from '../entity/markers.js'
 import { identityOf, isSameRow } from '../entity/key-of.js'
 import type { Members } from '../entity/members.js'
 import { stateOf, type EntityState } from '../entity/state.js'
@@ -23,7 +24,7 @@ export class Replacements {
 
   /** @returns nothing if there is nothing to find out */
   resolve(graph: Graph, changes: readonly ChangeSet[], lookups: () => Lookups): Promise<void> | undefined {
-    const doubtful = graph.collections.filter(isInDoubt)
+    const doubtful = graph.collections.filter(members => isInDoubt(members) && !isSurelyNew(members))
     if (doubtful.length + graph.inverses.length === 0) return undefined
     const changeOf = new Map(changes.flatMap(change => change.members.map(({ state }) => [state, change] as const)))
     const questions = [
@@ -80,6 +81,11 @@ export class Replacements {
       }
     }
   }
+}
+
+/** With no key, it cannot turn out to be a copy of a stored row. */
+function isSurelyNew({ owner }: Members): boolean {
+  return isNew(stateOf(owner)) && identityOf(owner) === undefined
 }
 
 function isInDoubt({ replacing, loaded, partial, edits, relation }: Members): boolean {

@@ -28,7 +28,7 @@ export const postgreSqlDialect: Dialect = {
   quote,
   literal: value =>
     typeof value === 'boolean' || value === null || Number.isFinite(value)
-      ? `(${String(value)})`
+      ? `(${JSON.stringify(value)})`
       : literal(String(value)),
   placeholder: position => `$${position}`,
   storageOf,
