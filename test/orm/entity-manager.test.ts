@@ -347,6 +347,15 @@ onEachDatabase(config, db => {
     expect(await db.column('customer', 'labels')).toEqual([[]])
   })
 
+  test('a persisted entity does not come back after another object has deleted its row', async () => {
+    await db.run(async () =>
+      em()
+        .persist([await em().findOneOrFail(Account, 1), new Account({ id: 1, $forDelete: true })])
+        .flush(),
+    )
+    expect(await balances()).toEqual([20])
+  })
+
   test('a $noPersist patch of a scheduled entity cancels its insert', async () => {
     await db.save(() => patch(em().create(Account, { balance: 0 }), { $noPersist: true }))
     expect(await balances()).toEqual([10, 20])

@@ -268,18 +268,3 @@ Object.setPrototypeOf(
     },
   ),
 )
-
-/** Gives an entity an empty collection of its own, whatever the property held. */
-export function newCollection(entity: object, relation: ToMany): Members {
-  const collection = new Collection(entity)
-  Reflect.set(entity, relation.name, collection)
-  collection[MEMBERS].relation = relation
-  return collection[MEMBERS]
-}
-
-/** The members of an entity's collection, which is made if it is missing. */
-export function ensureMembers(entity: object, relation: ToMany): Members {
-  const members = membersOf(entity, relation) ?? newCollection(entity, relation)
-  members.relation = relation
-  return members
-}

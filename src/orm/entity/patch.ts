@@ -6,7 +6,7 @@ import type { EntityData } from './data.js'
 import { noteDefault, propertyHoldsDefault } from './defaults.js'
 import { unitOfWorkFor } from './manager-for.js'
 import { WRITE_MARKERS } from './markers.js'
-import { setCollection } from './set-property.js'
+import { setCollection } from './set-collection.js'
 import { stateOf, type EntityState } from './state.js'
 import { setQuietly } from './two-way.js'
 

@@ -1,13 +1,13 @@
 import { ValidationError } from '../errors.js'
-import type { Embeddable, Property, ToMany } from '../metadata/model.js'
+import type { Embeddable, Property } from '../metadata/model.js'
 import { Deferred, isPlainObject, kindOf } from '../types/value-type.js'
 import type { UnitOfWork } from '../unit-of-work/unit-of-work.js'
-import { ensureMembers, newCollection } from './collection.js'
+
 import { construct } from './constructor-arguments.js'
 import { membersIn } from './members.js'
 import { Reference } from './reference.js'
 import { relatedEntity } from './related.js'
-import { replaceItems } from './two-way.js'
+import { itemsOf } from './set-collection.js'
 
 /** The keys of `data`, less those that could reach a prototype. */
 export function assignableKeys(data: unknown): string[] {
@@ -67,28 +67,4 @@ function embeddableOf(embeddable: Embeddable, value: unknown, isBlind: boolean):
     ? [Object.create(embeddable.class.prototype as object) as object, data]
     : construct(embeddable, data)
   return Object.assign(instance, values)
-}
-
-function itemsOf(relation: ToMany, value: unknown, unitOfWork: UnitOfWork | undefined): object[] {
-  if (Array.isArray(value) || value instanceof Set)
-    return Array.from(value as Iterable<unknown>, item => relatedEntity(relation, item, unitOfWork))
-  throw new ValidationError(
-    'INVALID_VALUE',
-    `Invalid value for ${relation.label}: expected an array or a collection, got ${kindOf(value)}.`,
-  )
-}
-
-/** Gives an entity's collection a list of items, or the state of the collection of an entity that it is a copy of. */
-export function setCollection(
-  entity: object,
-  relation: ToMany,
-  value: unknown,
-  unitOfWork: UnitOfWork | undefined,
-  isCopy: boolean,
-): void {
-  const source = membersIn(value)
-  if (source?.owner === entity) return void Reflect.set(entity, relation.name, value)
-  if (source && (isCopy || !source.initialized))
-    return void (isCopy ? newCollection(entity, relation).imitate(source) : ensureMembers(entity, relation))
-  replaceItems(ensureMembers(entity, relation), source?.list ?? itemsOf(relation, value, unitOfWork), isCopy)
 }

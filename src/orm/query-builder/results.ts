@@ -1,5 +1,5 @@
 import type { Dialect, Result } from '../drivers/driver.js'
-import { ensureMembers } from '../entity/collection.js'
+import { ensureMembers } from '../entity/set-collection.js'
 import { keyValue } from '../entity/key-of.js'
 import { stateOf } from '../entity/state.js'
 import { cellsOf, rowKey, valueOfCell } from '../metadata/cells.js'

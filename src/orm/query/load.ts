@@ -1,4 +1,4 @@
-import { ensureMembers } from '../entity/collection.js'
+import { ensureMembers } from '../entity/set-collection.js'
 import { keyOf } from '../entity/key-of.js'
 import { stateOf } from '../entity/state.js'
 import { ValidationError } from '../errors.js'

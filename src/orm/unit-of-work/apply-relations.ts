@@ -1,4 +1,4 @@
-import { ensureMembers } from '../entity/collection.js'
+import { ensureMembers } from '../entity/set-collection.js'
 import { identityOf, isEntityOf, isSameRow, keyOf } from '../entity/key-of.js'
 import { membersOf, type Members } from '../entity/members.js'
 import { stateOf, type EntityState } from '../entity/state.js'

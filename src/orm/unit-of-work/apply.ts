@@ -25,6 +25,7 @@ export function applyChange(unitOfWork: UnitOfWork, { journal }: Transaction, ch
     if (known) {
       journal.keep(known)
       known.gone = true
+      known.scheduled = undefined
     }
     for (const { state } of change.members) {
       state.gone = true

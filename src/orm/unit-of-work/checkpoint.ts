@@ -1,9 +1,11 @@
 import { isDeepStrictEqual } from 'node:util'
-import { ensureMembers } from '../entity/collection.js'
+import { newCollection } from '../entity/set-collection.js'
 import { quietly, setFromRow, valueAt } from '../entity/column-values.js'
 import { MARKERS } from '../entity/markers.js'
 import { Members, membersOf } from '../entity/members.js'
-import type { Bookkeeping, EntityState } from '../entity/state.js'
+import { isEntityOf } from '../entity/key-of.js'
+import { unwrap } from '../entity/reference.js'
+import { stateOf, type Bookkeeping, type EntityState } from '../entity/state.js'
 import { setQuietly } from '../entity/two-way.js'
 import type { EntityMetadata, ToMany } from '../metadata/model.js'
 import { copyValue } from '../types/copy.js'
@@ -11,7 +13,6 @@ import { matchesCell } from '../types/value-type.js'
 import type { UnitOfWork } from './unit-of-work.js'
 
 interface Kept {
-  readonly meta: EntityMetadata
   readonly bookkeeping: Bookkeeping
   /** Only the values that the snapshot cannot give back: unsaved edits and markers. */
   readonly unsaved: Map<string, unknown> | undefined
@@ -34,7 +35,6 @@ export class Checkpoint {
   keep(state: EntityState, meta: EntityMetadata): void {
     const { released } = state
     this.#kept.set(state, {
-      meta,
       bookkeeping: state.bookkeeping(),
       unsaved: unsavedValues(state, meta),
       collections: collectionsOf(state, meta),
@@ -45,24 +45,24 @@ export class Checkpoint {
   /** Call it after the journal was undone. */
   restore(): void {
     const { tracked, reached, metadata } = this.#unitOfWork
-    // Resetting a link may add a reference to what is tracked.
-    for (const [state, meta] of [...tracked]) {
+    for (const state of tracked.keys()) {
       if (this.#kept.has(state)) continue
       state.scheduled = undefined
-      if (state.snapshot) this.#reset(state, meta, undefined)
-      else tracked.delete(state)
+      if (!state.snapshot) tracked.delete(state)
     }
-    for (const [state, kept] of this.#kept) {
-      const meta = metadata.of(state.entity)
-      state.restore(kept.bookkeeping)
-      this.#reset(state, meta, kept)
-      tracked.set(state, meta)
+    for (const [state, { bookkeeping }] of this.#kept) {
+      state.restore(bookkeeping)
+      tracked.set(state, metadata.of(state.entity))
     }
     reached.clear()
     for (const state of this.#reached) reached.add(state)
-    // Any of them may have been read after a write that is now undone.
-    for (const state of tracked.keys()) state.stale = true
     this.#unitOfWork.reindex()
+    // Resetting a link may add a reference to what is tracked.
+    for (const [state, meta] of [...tracked]) {
+      this.#reset(state, meta, this.#kept.get(state))
+      // It may have been read after a write that is now undone.
+      state.stale = true
+    }
   }
 
   #reset(state: EntityState, meta: EntityMetadata, kept: Kept | undefined): void {
@@ -73,11 +73,16 @@ export class Checkpoint {
       if (entity[marker] === true && !unsaved?.has(marker)) Reflect.set(entity, marker, undefined)
     for (const column of meta.columns) {
       const [value, cell] = [valueAt(entity, column), snapshot[column.index]]
-      if (
-        unsaved?.has(column.property) ||
-        (cell === undefined ? value === undefined : value !== undefined && matchesCell(column.type, value, cell))
-      )
-        continue
+      // A row that was read meanwhile may point at an entity whose write is now undone, and must not lead back to it.
+      const isUndone =
+        column.link &&
+        isEntityOf(column.link.relation.target, unwrap(value)) &&
+        !this.#unitOfWork.tracked.has(stateOf(unwrap(value) as object))
+      const isAsStored =
+        cell === undefined
+          ? value === undefined
+          : value !== undefined && matchesCell(column.type, value, cell) && !isUndone
+      if (isAsStored || unsaved?.has(column.property)) continue
       if (cell === undefined) quietly(column)(entity, column.property, undefined)
       else setFromRow(entity, column, snapshot, this.#unitOfWork, quietly(column))
     }
@@ -89,7 +94,7 @@ export class Checkpoint {
     }
     for (const relation of meta.relations) {
       if (relation.kind !== 'toMany' || unsaved?.has(relation.name) || entity[relation.name] === undefined) continue
-      const members = ensureMembers(entity, relation)
+      const members = membersOf(entity, relation) ?? newCollection(entity, relation)
       members.imitate(kept?.collections?.get(relation) ?? new Members(entity, relation)).seenThrough = undefined
     }
   }

@@ -41,7 +41,9 @@ export async function executePlan(
 }
 
 /** A link that was left out to break a cycle is now a part of what its change has written. */
-function finishStep({ meta, cells }: ChangeSet, whole: ChangeSet): void {
+function finishStep({ meta, cells, returned, subject }: ChangeSet, whole: ChangeSet): void {
+  if (whole.returned && !returned)
+    throw new NotFoundError(`Cannot link up ${subject}: the row is gone, or a filter hides it.`)
   for (const { index, primary } of meta.stored) {
     if (primary || (cells[index] ?? null) === null) continue
     whole.cells[index] = cells[index]

@@ -1,4 +1,4 @@
-import { ensureMembers } from '../entity/collection.js'
+import { ensureMembers } from '../entity/set-collection.js'
 import { quietly, setFromRow, type Setter } from '../entity/column-values.js'
 import { holdsDefault } from '../entity/defaults.js'
 import { materialise } from '../entity/related.js'

@@ -50,6 +50,8 @@ class Scheduler {
   readonly #edges: Edge[] = []
   readonly #ready = new Map<number, Node[]>()
   readonly #groups: ChangeSet[][] = []
+  /** One for each row, however many cycles it is in: a statement updates a row only once. */
+  readonly #repairs = new Map<Step, ChangeSet>()
 
   constructor(changes: readonly ChangeSet[], dependencies: readonly Dependency[]) {
     for (const change of changes) this.#node(change)
@@ -141,7 +143,7 @@ class Scheduler {
 
   #lift(edges: readonly Edge[]): void {
     const blanks = new Map<Step, ChangeSet>()
-    const repairs = new Map<Step, ChangeSet>()
+    const repairs = this.#repairs
     for (const { dependency } of edges) {
       const columns = blankable(dependency)
       if (!columns) continue

@@ -2,12 +2,12 @@ import { unwrap } from '../entity/reference.js'
 import { holdsDefault } from '../entity/defaults.js'
 import { identityOf, isEntityOf, isSameRow } from '../entity/key-of.js'
 import { intentOf, isNew, isRemoval } from '../entity/markers.js'
-import { editClock, membersIn, membersOf, type Members } from '../entity/members.js'
+import { editClock, membersOf, type Members } from '../entity/members.js'
 import { relatedEntity } from '../entity/related.js'
-import { setCollection } from '../entity/set-property.js'
+import { ensureMembers } from '../entity/set-collection.js'
 import { stateOf, type EntityState } from '../entity/state.js'
 import { isWatching, link, setQuietly, targetOf } from '../entity/two-way.js'
-import { ConflictingWritesError, ValidationError } from '../errors.js'
+import { ConflictingWritesError } from '../errors.js'
 import type { Relation, ToMany, ToOne } from '../metadata/model.js'
 import { matchesCell } from '../types/value-type.js'
 import type { UnitOfWork } from './unit-of-work.js'
@@ -139,24 +139,10 @@ class Pass {
   }
 
   /** The property was given an array, or another entity's collection, by a plain assignment. */
-  #adopt(state: EntityState, relation: ToMany): Members | undefined {
-    const { entity } = state
-    const value = entity[relation.name]
-    if (value === undefined) return undefined
-    if (!Object.isExtensible(entity)) {
-      throw new ValidationError(
-        'FROZEN_ENTITY',
-        `Cannot save ${relation.label}: the object is frozen, and holds no collection of its own.`,
-      )
-    }
-    const source = membersIn(value)?.owner
-    const isCopy = source
-      ? source.constructor === entity.constructor && identityOf(source) === identityOf(entity)
-      : state.ancestry !== undefined
-    if (source && isCopy && !stateOf(source).snapshot) state.replaces ??= stateOf(source)
-    setCollection(entity, relation, value, this.#unitOfWork, isCopy)
+  #adopt({ entity }: EntityState, relation: ToMany): Members | undefined {
+    if (entity[relation.name] === undefined) return undefined
     this.#changed = true
-    return membersOf(entity, relation)
+    return ensureMembers(entity, relation)
   }
 
   #replaceSuperseded(members: Members, relation: ToMany): void {

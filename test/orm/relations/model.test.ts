@@ -22,8 +22,10 @@ const Person = define('Person', {
   mentor: () => p.manyToOne(Person).ref().nullable(),
   tasks: () => p.oneToMany(Task).mappedBy('person').orphanRemoval(),
   skills: () => p.manyToMany(Skill).inversedBy('people'),
+  badge: () => p.oneToOne(Badge).mappedBy('holder'),
   version: p.integer().version(),
 })
+const Badge = define('Badge', { holder: () => p.oneToOne(Person).nullable() })
 const Task = define('Task', { person: () => p.manyToOne(Person) })
 const Skill = define(
   'Skill',
@@ -31,12 +33,13 @@ const Skill = define(
   { softDelete: true },
 )
 
-const CLASSES = { Team, Person, Task, Skill }
+const CLASSES = { Team, Person, Task, Skill, Badge }
 const LINKS = {
   Team: { lead: 'Person' },
   Person: { team: 'Team', mentor: 'Person' },
   Task: { person: 'Person' },
   Skill: {},
+  Badge: { holder: 'Person' },
 }
 const INVERSES = { team: 'people', person: 'tasks' }
 
@@ -99,7 +102,8 @@ class Round {
     const row = { kind, label: `${kind}${this.model.count++}`, size: 0, ...(kind === 'Person' && { skills: [] }) }
     const data = { label: row.label, size: 0 }
     for (const [name, target] of Object.entries(LINKS[kind])) {
-      const other = this.next() % 4 || kind === 'Task' ? this.row(target) : undefined
+      const other = kind === 'Task' || (kind !== 'Badge' && this.next() % 4) ? this.row(target) : undefined
+
       if (!other && kind === 'Task') return
       row[name] = other?.label ?? null
       data[name] = await this.related(other)
@@ -179,10 +183,47 @@ class Round {
     } else this.keep(new CLASSES[row.kind]({ id: this.ids.get(row.label), $forDelete: true }))
   }
 
+  /** Does a few more steps in a savepoint, on a copy of the model, and rolls them back. */
+  async undone() {
+    if (!this.flushes) return
+    const inner = new Round(
+      Object.assign(structuredClone(this.model), { count: this.model.count }),
+      this.ids,
+      this.next,
+      true,
+    )
+    Object.assign(inner, { fresh: new Map(this.fresh), used: new Set(this.used) })
+    await unlessPlanned(
+      em().transactional(async () => {
+        for (let count = 0; count < 4; count++) await inner[this.pick(STEPS)]()
+        throw PLANNED
+      }),
+    )
+  }
+
+  async badge() {
+    const [badge, person] = [this.row('Badge'), this.next() % 4 ? this.row('Person') : undefined]
+    const former = [...this.model.values()].find(
+      row => row.kind === 'Badge' && row !== badge && person && row.holder === person.label,
+    )
+    const names = [badge, former]
+      .flatMap(row => (row ? [`${row.label}.holder`] : []))
+      .concat([person?.label, badge?.holder].flatMap(label => (label ? [`${label}.badge`] : [])))
+    if (![badge, former ?? badge, person ?? badge].every(this.isOpen) || !this.claim(...names)) return
+    for (const row of [badge, former, person]) if (row) this.used.add(`${row.label} linked`).add(row.label)
+    if (former) former.holder = null
+    badge.holder = person?.label ?? null
+    if (person && (former || this.next() % 2)) await this.write(person, { badge: await this.related(badge) })
+    else await this.write(badge, { holder: await this.related(person) })
+  }
+
   flush() {
     return this.flushes && em().flush()
   }
 }
+
+const PLANNED = new Error('planned')
+const unlessPlanned = work => work.catch(error => (error === PLANNED ? undefined : Promise.reject(error)))
 
 const STEPS = [
   'create',
@@ -197,6 +238,8 @@ const STEPS = [
   'orphan',
   'remove',
   'flush',
+  'undone',
+  'badge',
 ]
 
 async function readBack(manager) {
@@ -231,7 +274,7 @@ onEachDatabase({ entities: Object.values(CLASSES) }, db => {
     let compared = 0
 
     const property = fc.asyncProperty(rounds, async rounds => {
-      await db.query('delete from task; delete from person; delete from team; delete from skill')
+      await db.query('delete from badge; delete from task; delete from person; delete from team; delete from skill')
       let model = Object.assign(new Map(), { count: 0 })
       let ids = new Map()
       for (const { steps, flushes, fails } of rounds) {
@@ -243,17 +286,16 @@ onEachDatabase({ entities: Object.values(CLASSES) }, db => {
           () => (random = (Math.imul(random, 1103515245) + 12345) >>> 0) >>> 8,
           flushes,
         )
-        const planned = new Error('planned')
-        await db
-          .run(async () => {
+        await unlessPlanned(
+          db.run(async () => {
             div()(round.state)
             for (const { name, seed } of steps) {
               random = seed
               await round[name]()
             }
-            if (fails) throw planned
-          })
-          .catch(error => (error === planned ? undefined : Promise.reject(error)))
+            if (fails) throw PLANNED
+          }),
+        )
         if (!fails) model = draft
         const rows = await readBack(db.orm.em.fork())
         expect(normal(rows)).toEqual(normal([...model.values()]))

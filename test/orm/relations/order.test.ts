@@ -77,6 +77,14 @@ onEachDatabase({ entities, seed: SHELF }, db => {
       ).toEqual(['Di D true', 'Ed E null'])
     })
 
+    test('a row that is in two of them gets both links', async () => {
+      const author = new Author({ name: 'Di', books: [{ title: 'D' }] })
+      await db.save(() => Object.assign(author, { mentor: author, favourite: author.books[0] }))
+      expect(
+        await db.lines('select mentor_id, favourite_id, author_id from author a, book b where a.id = 4 and b.id = 4'),
+      ).toEqual(['4 4 4'])
+    })
+
     test('an impossible one gets an error that shows it, before any SQL', async () => {
       const hen = new Hen({ egg: new Egg() })
       hen.egg.hen = hen

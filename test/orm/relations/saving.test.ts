@@ -232,6 +232,10 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
       ['set', book => book.genres.set(['love', 'sea'])],
       ['assign', book => wrap(book).assign({ genres: ['love', 'sea'] })],
       ['a plain array', book => void (book.genres = ['love', 'sea'])],
+      [
+        'a plain array, with a load in between',
+        async book => void ((book.genres = ['love', 'sea']), await em().populate(book, ['genres'])),
+      ],
       ['$forUpdate', () => new Book({ id: 1, genres: ['love', 'sea'], $forUpdate: true })],
       ['$forUpsert', () => new Book({ id: 1, title: 'A1', genres: ['love', 'sea'], $forUpsert: true })],
     ])('is replaced by %s', async (_, replace) => {
@@ -343,6 +347,21 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
       ['1 crime', '1 love', '1 sea', '3 love'],
       3,
     ])
+  })
+
+  test('a row that was read in a rolled back savepoint does not lead back to what was undone', async () => {
+    await db.run(() =>
+      failure(
+        em().transactional(async () => {
+          await em()
+            .persist(new Author({ id: 1, name: 'undone', $forUpdate: true }))
+            .flush()
+          await load(Book, 1)
+          throw new Error('undo')
+        }),
+      ),
+    )
+    expect(await db.column('author', 'name')).toEqual(['Ann', 'Bo', 'Cy'])
   })
 
   test('a Ref or a collection in state is found', async () => {

@@ -29,7 +29,7 @@ export const postgreSqlDialect: Dialect = {
   literal: value =>
     typeof value === 'boolean' || value === null || Number.isFinite(value)
       ? `(${JSON.stringify(value)})`
-      : literal(String(value)),
+      : literal(typeof value === 'bigint' ? String(value) : (value as string)),
   placeholder: position => `$${position}`,
   storageOf,
 
