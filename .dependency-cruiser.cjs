@@ -11,7 +11,7 @@ module.exports = {
     layer('orm', ['orm']),
     layer('decorators', ['orm']),
     layer('state', ['orm']),
-    layer('adapters', ['state', 'orm']),
+    ...['adapters', 'reactive', 'fp', 'testing'].map(name => layer(name, ['state', 'orm'])),
     layer('compat', ['index', 'decorators', 'state', 'orm']),
     {
       name: 'no-cycles',

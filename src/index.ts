@@ -1,5 +1,7 @@
 export { discard, em, onPersist, onRollback } from './state/current.js'
 export { LifecycleEndedError } from './state/errors.js'
+export type { LifecycleEvent } from './state/diagnostics.js'
+export type { QueryEvent } from './orm/session/logger.js'
 export { lifecycle } from './state/lifecycle.js'
 export type { LifecycleOptions } from './state/options.js'
 export type { ContainerReader } from './state/walk.js'

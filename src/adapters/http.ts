@@ -1,123 +1,89 @@
 import { AsyncResource } from 'node:async_hooks'
 import type { IncomingMessage, OutgoingHttpHeaders, ServerResponse } from 'node:http'
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { SettleError, warn, type AfterCommitError } from '../orm/errors.js'
-import { checkCount, checkOptions, invalidOption } from '../orm/options.js'
+import { AfterCommitError } from '../orm/errors.js'
 import type { Orm } from '../orm/orm.js'
 import { Attempt } from '../state/attempt.js'
 import { checkOrm } from '../state/lifecycle.js'
-import { checkLifecycleOptions, SHARED_OPTIONS, type LifecycleOptions } from '../state/options.js'
+import { requestLifecycle, type HttpOptions } from './request.js'
 import { ResponseGate } from './response-gate.js'
 
-/** The options of an HTTP adapter. `Context` is what the framework passes to a handler. */
-export interface HttpOptions<Context> extends Pick<LifecycleOptions, (typeof SHARED_OPTIONS)[number]> {
-  /** Whether a response with this status is saved. The default is `status < 400`. */
-  shouldCommit?: (status: number, context: Context) => boolean | Promise<boolean>
-  /** Is told of a failure after the commit. The client gets the success response all the same. */
-  onError?: (error: AfterCommitError, context: Context) => unknown
-  /** How many milliseconds a handler has left to answer once its client has hung up. The default is 30,000. */
-  hangUpTimeout?: number
-}
-
-/** One request, as an adapter presents it. */
+/** One request on Node's own server, as an adapter presents it. */
 export interface Exchange<Context> {
   readonly context: Context
   readonly request: IncomingMessage
   readonly response: ServerResponse
-  /** Runs the handler. It resolves to false if the handler has yet to answer, by writing to the response itself. */
-  handle(): Promise<boolean>
+  /** The framework's own methods on the response that send, and so must wait too. */
+  readonly senders?: readonly string[]
+  /** Runs the handler. It resolves to false, or not at all, if the handler answers through the response itself. */
+  handle(attempt: Attempt, gate: ResponseGate): Promise<boolean>
   /** Forgets the framework's side of a success response that will not be sent. */
   retract(): void
-  /** The framework's way to report an error, used where there is no `onError`. */
-  report(error: AfterCommitError): void
+  report?(error: AfterCommitError): void
 }
 
-/** Checks the options, and returns the function that runs a request in a lifecycle of its own. */
+/** Checks the options, and returns the function that runs a request in a lifecycle and holds its response back. */
 export function httpLifecycle<Context>(
   orm: Orm,
   options: HttpOptions<Context>,
 ): (exchange: Exchange<Context>) => Promise<void> {
   checkOrm('settle', orm)
-  checkOptions('settle', options, [...SHARED_OPTIONS, 'shouldCommit', 'onError', 'hangUpTimeout'])
-  const { shouldCommit = status => status < 400, onError, hangUpTimeout = 30_000, ...shared } = options
-  const lifecycleOptions = { ...shared, independent: true }
-  checkLifecycleOptions('settle', lifecycleOptions)
-  checkCount('settle', 'hangUpTimeout', hangUpTimeout)
-  for (const [name, value] of Object.entries({ shouldCommit, onError })) {
-    if (value !== undefined && typeof value !== 'function') throw invalidOption('settle', name, 'a function')
-  }
+  const run = requestLifecycle(options)
 
   return async exchange => {
-    const { context, request, response } = exchange
-    const attempt = new Attempt(orm, lifecycleOptions, true)
-    const gate = new ResponseGate(response)
-    const headers = copyHeaders(response)
+    const { context, request, response, report } = exchange
+    const gate = new ResponseGate(response, exchange.senders)
+    const headers = copyHeaders(response.getHeaders())
+    let own: Attempt | undefined
     let handling: Promise<boolean> | undefined
-    let answered = false
+    let isAnswered = false
+
+    const answer = async (attempt: Attempt): Promise<number> => {
+      own = attempt
+      // The events of a request come from its socket, which is outside this lifecycle and may serve other users.
+      request.emit = AsyncResource.bind(request.emit.bind(request))
+      await new Promise<void>((resolve, reject) => {
+        handling = exchange.handle(attempt, gate)
+        handling.then(hasAnswered => hasAnswered && resolve(), reject)
+        // What the handler does in the same turn as its first write, such as throwing, still counts.
+        gate.firstByte.then(() => nextTurn()).then(resolve, reject)
+      })
+      isAnswered = true
+      return response.statusCode
+    }
+    const onHangUp = (listener: () => void): (() => void) => {
+      if (response.destroyed) listener()
+      else response.once('close', listener)
+      return () => response.off('close', listener)
+    }
 
     try {
-      await attempt.run(async () => {
-        // The events of a request come from its socket, which is outside this lifecycle and may serve other users.
-        request.emit = AsyncResource.bind(request.emit.bind(request))
-        handling = exchange.handle()
-        await answer(handling, gate, response, hangUpTimeout)
-        answered = true
-        if (!(await shouldCommit(response.statusCode, context))) attempt.discarded = true
-      })
+      await run(orm, { context, answer, onHangUp, report })
     } catch (error) {
-      if (!attempt.committed) {
-        gate.drop(() => Attempt.current() === attempt)
-        if (answered) {
-          setHeaders(response, {})
-          exchange.retract()
-          setHeaders(response, headers)
-        }
-        throw error
+      const hasBegun = gate.drop(() => Attempt.current() === own)
+      if (isAnswered || hasBegun) {
+        setHeaders(response, {})
+        response.statusCode = 500
+        response.statusMessage = ''
+        exchange.retract()
+        setHeaders(response, headers)
       }
-      void tell(() =>
-        onError ? onError(error as AfterCommitError, context) : exchange.report(error as AfterCommitError),
-      )
+      throw error
     }
-    gate.open()
+    try {
+      gate.open()
+    } catch (error) {
+      throw own!.committed ? new AfterCommitError([error]) : error
+    }
     await handling
   }
 }
 
-/** Resolves when the response is decided, and rejects if the handler fails first or is given up on. */
-function answer(
-  handling: Promise<boolean>,
-  gate: ResponseGate,
-  response: ServerResponse,
-  hangUpTimeout: number,
-): Promise<void> {
-  let timer: NodeJS.Timeout | undefined
-  let onClose!: () => void
-  const answered = new Promise<void>((resolve, reject) => {
-    handling.then(isAnswered => isAnswered && resolve(), reject)
-    // What the handler does in the same turn as its first write, such as throwing, still counts.
-    gate.firstByte.then(() => nextTurn()).then(resolve, reject)
-    onClose = () =>
-      (timer = setTimeout(() => reject(abandoned(hangUpTimeout)), Math.min(hangUpTimeout, 2 ** 31 - 1)).unref())
-    if (response.destroyed) onClose()
-    else response.once('close', onClose)
-  })
-  return answered.finally(() => {
-    clearTimeout(timer)
-    response.off('close', onClose)
-  })
-}
-
-function abandoned(milliseconds: number): SettleError {
-  return new SettleError(
-    'REQUEST_ABANDONED',
-    `Nothing was saved: the client hung up, and the handler had not answered ${milliseconds} ms later (see "hangUpTimeout").`,
-  )
-}
-
 /** Node appends to the array of a header in place, as for cookies. */
-function copyHeaders(response: ServerResponse): OutgoingHttpHeaders {
-  const entries = Object.entries(response.getHeaders())
-  return Object.fromEntries(entries.map(([name, value]) => [name, Array.isArray(value) ? [...value] : value]))
+export function copyHeaders(headers: OutgoingHttpHeaders): OutgoingHttpHeaders {
+  return Object.fromEntries(
+    Object.entries(headers).map(([name, value]) => [name, Array.isArray(value) ? [...value] : value]),
+  )
 }
 
 function setHeaders(response: ServerResponse, headers: OutgoingHttpHeaders): void {
@@ -125,11 +91,12 @@ function setHeaders(response: ServerResponse, headers: OutgoingHttpHeaders): voi
   for (const [name, value] of Object.entries(headers)) response.setHeader(name, value!)
 }
 
-/** A failing error handler must not turn a committed request into a failed one. */
-async function tell(report: () => unknown): Promise<void> {
-  try {
-    await report()
-  } catch (error) {
-    warn(error)
-  }
+/**
+ * Goes on with a request in its lifecycle. A middleware may call `next` from a callback of a shared connection, in no
+ * context or in that of another request.
+ */
+export function continueIn(attempt: Attempt, next: () => void): void {
+  const current = Attempt.current()
+  if (current === attempt || (current && !current.isEntry && current.phase === 'running')) next()
+  else attempt.enter(next)
 }

@@ -1,7 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { Stream } from 'node:stream'
 import type { Orm } from '../orm/orm.js'
-import { httpLifecycle, type HttpOptions } from './http.js'
+import { httpLifecycle } from './http.js'
+import type { HttpOptions } from './request.js'
 
 /** The part of Koa's context that the middleware uses. */
 export interface KoaContext {

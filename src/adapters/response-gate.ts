@@ -1,59 +1,96 @@
 import type { ServerResponse } from 'node:http'
 
-const METHODS = ['writeHead', 'flushHeaders', 'write', 'end'] as const
-type Method = (typeof METHODS)[number]
+/** `flush` is that of a compression middleware. */
+const NODE_METHODS = ['writeHead', 'flushHeaders', 'write', 'end', 'flush']
+
+/**
+ * Held writes ask their caller to wait only past this many bytes. That is more than any stream buffers, so whatever
+ * wraps the response will itself say when to go on.
+ */
+const MAX_HELD_BYTES = 1 << 20
+
 type Send = (...args: unknown[]) => unknown
 
-/** Holds back whatever a handler sends on a response by itself, until its lifecycle has committed. */
+/** Holds back whatever a handler sends on a response, until its lifecycle has committed. */
 export class ResponseGate {
   /** Resolves when the handler tries to send its first byte. */
   readonly firstByte: Promise<void>
   readonly #response: ServerResponse
-  #held: { method: Method; send: Send; args: unknown[] }[] | undefined = []
+  readonly #methods: Record<string, Send> = {}
+  #held: { send: () => unknown; args: unknown[] }[] | undefined = []
+  #heldBytes = 0
+  #hasBegun = false
   #isFailedHandler: (() => boolean) | undefined
   #onFirstByte!: () => void
 
-  constructor(response: ServerResponse) {
+  constructor(response: ServerResponse, senders: readonly string[] = []) {
     this.#response = response
     this.firstByte = new Promise(resolve => (this.#onFirstByte = resolve))
-    const methods = response as unknown as Record<Method, Send>
-    for (const method of METHODS) {
-      const send = methods[method]
-      methods[method] = (...args) => this.#intercept(method, send, args)
+    for (const method of [...NODE_METHODS, ...senders]) {
+      const send = Reflect.get(response, method) as Send | undefined
+      if (send) this.#methods[method] = (...args) => this.#intercept(method, send, args)
     }
+    Object.assign(response, this.#methods)
+  }
+
+  /** Treats a step of the framework as the start of the response: it runs when the gate opens, or at once if it is open. */
+  hold(step: () => void): void {
+    this.#intercept('step', step, [])
   }
 
   /** Sends what was held, and from now on everything. */
   open(): void {
-    const held = this.#held!
-    this.#held = undefined
-    for (const { send, args } of held) send.apply(this.#response, args)
-    // A held write answered false, so its caller is waiting for this.
+    for (const { send } of this.#release()) send()
     const { writableNeedDrain, writableEnded } = this.#response
-    if (held.some(({ method }) => method === 'write') && !writableNeedDrain && !writableEnded)
-      this.#response.emit('drain')
+    if (this.#heldBytes >= MAX_HELD_BYTES && !writableNeedDrain && !writableEnded) this.#response.emit('drain')
   }
 
-  /** Throws away what was held and whatever the handler still sends, but lets the error response through. */
-  drop(isHandler: () => boolean): void {
-    const held = this.#held!
-    this.#held = undefined
+  /**
+   * Throws away what was held and whatever the handler still sends, but lets the error response through.
+   * @returns whether the handler had begun to answer
+   */
+  drop(isHandler: () => boolean): boolean {
+    const held = this.#release()
     this.#isFailedHandler = isHandler
     for (const { args } of held) failCallback(args)
+    // A later middleware that has wrapped these methods takes the response for sent, and would ignore another.
+    if (held.length > 0) Object.assign(this.#response, this.#methods)
+    return held.length > 0
   }
 
-  #intercept(method: Method, send: Send, args: unknown[]): unknown {
+  #release(): { send: () => unknown; args: unknown[] }[] {
+    const held = this.#held!
+    this.#held = undefined
+    if (this.#hasBegun) Reflect.deleteProperty(this.#response, 'headersSent')
+    return held
+  }
+
+  #intercept(method: string, original: Send, args: unknown[]): unknown {
     const response = this.#response
     if (this.#held) {
-      this.#held.push({ method, send, args })
+      // Wrappers ask for the head before each write, until they see that it is sent.
+      this.#held.push({
+        send: () => (method === 'writeHead' && response.headersSent) || original.apply(response, args),
+        args,
+      })
       if (method === 'writeHead') response.statusCode = args[0] as number
-      else this.#onFirstByte()
-    } else if (this.#isFailedHandler && (response.writableEnded || this.#isFailedHandler())) {
-      failCallback(args)
-    } else {
-      return send.apply(response, args)
+      else this.#begin()
+      return method === 'write'
+        ? (this.#heldBytes += (args[0] as { length?: number })?.length ?? 0) < MAX_HELD_BYTES
+        : response
     }
+    if (!this.#isFailedHandler || !(response.writableEnded || this.#isFailedHandler()))
+      return original.apply(response, args)
+    failCallback(args)
     return method === 'write' ? false : response
+  }
+
+  /** Frameworks look at `headersSent` to tell whether a handler has answered. */
+  #begin(): void {
+    if (this.#hasBegun) return
+    this.#hasBegun = true
+    Object.defineProperty(this.#response, 'headersSent', { value: true, configurable: true })
+    this.#onFirstByte()
   }
 }
 

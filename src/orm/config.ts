@@ -50,6 +50,8 @@ const OPTIONS = [
   'flushMode',
   'resultCache',
   'entityRepository',
+  'notify',
+  'slowQueryThreshold',
 ] satisfies (keyof Options)[]
 
 /** Returns its argument. It gives a configuration file its types. */
@@ -76,7 +78,12 @@ export function checkConfig(options: Options): void {
   if (!Array.isArray(options.subscribers ?? []))
     throw invalidOption(subject, 'subscribers', 'a list of objects or classes')
 
-  const { debug = false, pool } = options
+  checkCount(subject, 'slowQueryThreshold', options.slowQueryThreshold)
+
+  const { debug = false, pool, notify } = options
+  if (typeof notify !== 'boolean') checkOptions('notify', notify, ['channel', 'clientUrl'])
+  if (typeof notify === 'object' && !/^\w{1,63}$/.test(notify.channel ?? 'settle'))
+    throw invalidOption('notify', 'channel', 'up to 63 letters, digits and underscores')
   if (typeof debug !== 'boolean') {
     if (!Array.isArray(debug)) throw invalidOption(subject, 'debug', 'true, false or a list of namespaces')
     for (const namespace of debug) checkChoice(subject, 'debug', namespace, ['query', 'query-params'])

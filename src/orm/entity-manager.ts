@@ -1,3 +1,4 @@
+import type { NativeOptions } from './query/direct-write.js'
 import type { Knex } from 'knex'
 import type { TransactionMode } from './drivers/driver.js'
 import { assignWith, type AssignOptions } from './entity/assign.js'
@@ -16,7 +17,7 @@ import { checkChoice, checkOptions } from './options.js'
 import { QueryBuilder } from './query-builder/query-builder.js'
 import type { FilterQuery, Primary } from './query/filter-query.js'
 import type { FilterSelection } from './query/filters.js'
-import { execute, nativeDelete, nativeUpdate, type NativeOptions, type QueryResult } from './query/native.js'
+import { execute, nativeDelete, nativeUpdate, type QueryResult } from './query/native.js'
 import { makeRepository, type RepositoryOf } from './repository.js'
 import type { Database } from './session/database.js'
 import { Session } from './session/session.js'
@@ -275,7 +276,7 @@ export class EntityManager extends Finders {
 
   /** A knex whose queries run as `execute` does: in this manager's transaction, if it has one when they are sent. */
   getKnex(): Knex {
-    return this.ownSession.database.driver.knexOver(statement => this.anySession().write(statement))
+    return this.ownSession.database.driver.knexOver(statement => this.anySession().execute(statement))
   }
 
   getRepository<T extends object>(entityName: EntityName<T>): RepositoryOf<T> {

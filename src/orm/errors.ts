@@ -74,6 +74,28 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
+/** An error without its message, which may quote values. */
+export interface Failure {
+  readonly name: string
+  readonly code: string | undefined
+}
+
+export function failureOf(error: unknown): Failure {
+  return {
+    name: error instanceof Error ? error.name : typeof error,
+    code: error instanceof SettleError ? error.code : undefined,
+  }
+}
+
+/** Runs a callback whose failure must not change the outcome of the work that it is told about. */
+export async function tell(report: () => unknown): Promise<void> {
+  try {
+    await report()
+  } catch (error) {
+    warn(error)
+  }
+}
+
 /** Reports a failure that must not take the place of the result it came with. */
 export function warn(error: unknown): void {
   process.emitWarning(error instanceof Error ? error : String(error))

@@ -24,6 +24,13 @@ export function checkCount(subject: string, name: string, value: unknown): void 
   throw invalidOption(subject, name, 'a whole number, 0 or more')
 }
 
+export function checkFunctions(subject: string, options: Record<string, unknown>, areRequired = false): void {
+  for (const [name, value] of Object.entries(options)) {
+    if (typeof value !== 'function' && (areRequired || value !== undefined))
+      throw invalidOption(subject, name, 'a function')
+  }
+}
+
 export function checkChoice(subject: string, name: string, value: unknown, choices: readonly unknown[]): void {
   if (value === undefined || choices.includes(value)) return
   throw invalidOption(subject, name, `one of ${choices.map(choice => JSON.stringify(choice)).join(', ')}`)

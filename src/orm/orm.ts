@@ -1,3 +1,5 @@
+import { Feed } from './changes/feed.js'
+import { Notifier } from './changes/notifier.js'
 import { EventManager } from './events/events.js'
 import type { MetadataStorage } from './metadata/info.js'
 import { ResultCache } from './query/result-cache.js'
@@ -52,12 +54,15 @@ export class Orm {
       },
     )
     const cache = new ResultCache(options.resultCache)
+    const driver = await driverClass.open(options)
+    const feed = new Feed(driver.channel && new Notifier(driver.channel, metadata))
     const database = new Database(
-      await driverClass.open(options),
+      driver,
       metadata,
       new QueryLog(options),
       events,
       cache,
+      feed,
       options.entityRepository,
     )
     return new this(database, settings, options)

@@ -1,3 +1,4 @@
+import type { NativeOptions } from './query/direct-write.js'
 import type { EntityManager } from './entity-manager.js'
 import type { EntityData } from './entity/data.js'
 import type { EntityName } from './metadata/entity-schema.js'
@@ -7,7 +8,6 @@ import type { QueryBuilder } from './query-builder/query-builder.js'
 import type { Cursor, FindByCursorOptions } from './query/cursor.js'
 import type { FilterQuery, Primary } from './query/filter-query.js'
 import type { Loaded } from './query/loaded.js'
-import type { NativeOptions } from './query/native.js'
 import type {
   FindAllOptions,
   FindOneOptions,

@@ -1,3 +1,4 @@
+import { traced } from './diagnostics.js'
 import { EntityManager } from '../orm/entity-manager.js'
 import { isPromise } from 'node:util/types'
 
@@ -15,6 +16,7 @@ import { LifecycleEndedError } from './errors.js'
 import { checkJoinable, type LifecycleOptions } from './options.js'
 import { Scope, type ContainerKind, type ScopeOwner } from './scope.js'
 import { Deadline, Survey } from './survey.js'
+import type { Walk } from './walk.js'
 
 type Hook = () => unknown
 
@@ -25,6 +27,8 @@ export class Attempt implements ScopeOwner {
   phase: 'running' | 'committing' | 'hooks' | 'ended' = 'running'
   committed = false
   discarded = false
+  /** Takes the place of the flush and the commit, in a dry run. */
+  instead: ((transaction: Transaction, walk: Walk) => Promise<void>) | undefined
   readonly session: Session
   readonly hooks = { onPersist: [] as Hook[], onRollback: [] as Hook[] }
   /** The running lifecycle of another ORM that this one was started in. */
@@ -40,7 +44,7 @@ export class Attempt implements ScopeOwner {
     readonly orm: Orm,
     readonly options: LifecycleOptions,
     /** It serves a request or a message. A lifecycle around it is then someone else's, whose tenant is not to be its. */
-    isEntry = false,
+    readonly isEntry = false,
   ) {
     const enclosing = Attempt.current()
     const scope = new Scope(this, !enclosing && !options.independent)
@@ -68,7 +72,12 @@ export class Attempt implements ScopeOwner {
   }
 
   run<T>(work: () => T | Promise<T>): Promise<T> {
-    return this.#survey.scope.run(() => runInSession(this.session, () => this.#run(work)))
+    return this.enter(() => traced(this, () => this.#run(work)))
+  }
+
+  /** Runs `work` inside this lifecycle, from code that has lost its async context. */
+  enter<T>(work: () => T): T {
+    return this.#survey.scope.run(() => runInSession(this.session, work))
   }
 
   /** Runs an inner lifecycle as a part of this one. */
@@ -151,6 +160,7 @@ export class Attempt implements ScopeOwner {
         session.refusal = writeRefused
         session.afterHooks = () => this.#adoptState(limit())
         session.unitOfWork.adopt(walk.entities)
+        if (this.instead) return this.instead(this.#transaction, this.#survey.walkState(true))
         await flushAndCommit(session, this.#transaction)
         this.committed = true
         return

@@ -19,11 +19,36 @@ export async function lifecycle<T>(orm: Orm, work: () => T | Promise<T>, options
   const running = options.independent ? undefined : runningOn(orm)
   if (running) return running.join(work, options)
 
+  const outcome = await runWithRetry(orm, work, options, false)
+  if (outcome.failed) throw outcome.error
+  return outcome.value
+}
+
+/** How a lifecycle has ended. It may have failed after its commit, or succeeded with `discard`. */
+export type Outcome<T> = { readonly committed: boolean } & (
+  { readonly failed: false; readonly value: T } | { readonly failed: true; readonly error: unknown }
+)
+
+/** Runs the lifecycle of a message or a value, which is separate from any around it. It never rejects. */
+export function runEntry<T>(orm: Orm, work: () => T | Promise<T>, options: LifecycleOptions): Promise<Outcome<T>> {
+  return runWithRetry(orm, work, { ...options, independent: true }, true)
+}
+
+async function runWithRetry<T>(
+  orm: Orm,
+  work: () => T | Promise<T>,
+  options: LifecycleOptions,
+  isEntry: boolean,
+): Promise<Outcome<T>> {
   for (let failures = 0; ; failures++) {
+    let attempt: Attempt | undefined
     try {
-      return await new Attempt(orm, options).run(work)
+      attempt = new Attempt(orm, options, isEntry)
+      const value = await attempt.run(work)
+      return { committed: attempt.committed, failed: false, value }
     } catch (error) {
-      if (failures >= (options.retry ?? 0) || !isWorthRetrying(error)) throw error
+      if (failures >= (options.retry ?? 0) || !isWorthRetrying(error))
+        return { committed: attempt?.committed ?? false, failed: true, error }
     }
     // The pause is random, so that the lifecycles that collided do not meet again.
     await sleep((0.5 + Math.random()) * Math.min(10 * 2 ** failures, 1000))

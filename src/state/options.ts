@@ -24,8 +24,12 @@ export interface LifecycleOptions {
 /** The options that mean the same under every adapter. */
 export const SHARED_OPTIONS = ['isolationLevel', 'readOnly', 'missingRows', 'settleTimeout', 'containers'] as const
 
+/** Those of a message or a value, which can be handled again. */
+export const ENTRY_OPTIONS = [...SHARED_OPTIONS, 'retry', 'schema'] as const
+export type EntryOptions = Pick<LifecycleOptions, (typeof ENTRY_OPTIONS)[number]>
+
 export function checkLifecycleOptions(subject: string, options: LifecycleOptions): void {
-  checkOptions(subject, options, [...SHARED_OPTIONS, 'retry', 'independent', 'schema'])
+  checkOptions(subject, options, [...ENTRY_OPTIONS, 'independent'])
   checkTransactionMode(subject, options)
   checkChoice(subject, 'missingRows', options.missingRows, ['error', 'ignore'])
   checkChoice(subject, 'independent', options.independent, [true, false])

@@ -82,3 +82,16 @@ export class Scope {
     return (this.#store[storeKey(kind)] as Entries).values()
   }
 }
+
+/** Runs `work` with the dependencies of the running code, but with none of its state and in no lifecycle. */
+export function withOnlyDependencies<T>(work: () => T): T {
+  const outer: Store | undefined = als.getStore()
+  if (!outer) return work()
+  const store: Store = {
+    ...outer,
+    ...diContext(),
+    [OWNER]: undefined,
+    [storeKey('deps')]: new Map(outer[storeKey('deps')] as Entries),
+  }
+  return als.run(store as ReturnType<typeof diContext>, work)
+}

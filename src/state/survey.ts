@@ -26,8 +26,9 @@ export class Survey {
     return new Walk(this.metadata, this.readers, this.#resolved)
   }
 
-  walkState(): Walk {
+  walkState(keepsPlaces = false): Walk {
     const walk = this.newWalk()
+    if (keepsPlaces) walk.places = new Map()
     for (const kind of CONTAINER_KINDS) {
       let position = 0
       for (const value of this.scope.values(kind))

@@ -21,6 +21,8 @@ export interface Place {
 export class Walk {
   /** In the order in which they sit in state. */
   readonly entities = new Map<object, EntityMetadata>()
+  /** Where each entity was first met, if that is wanted. */
+  places: Map<object, Place> | undefined
   /** The Promises whose values are not known yet. */
   readonly pending: Place[] = []
   /** The errors in `Left`s. */
@@ -46,6 +48,7 @@ export class Walk {
   #enter(place: Place): Place[] | undefined {
     const { value } = place
     const meta = this.metadata.recognise(value)
+    if (meta && this.places && !this.places.has(value)) this.places.set(value, place)
     if (meta) return void this.entities.set(value, meta)
     if (this.#seen.has(value)) return undefined
     this.#seen.add(value)

@@ -138,7 +138,7 @@ onEachDatabase({ entities, pool: { max: 1 }, logger: line => onLog(line) }, db =
     const handler = async ctx => {
       await em().persist(user(ctx.path)).flush()
       if (ctx.path === '/throw') ctx.throw(302)
-      if (ctx.path === '/write-then-throw') ctx.throw(ctx.res.writeHead(200).write('x') || 503)
+      if (ctx.path === '/write-then-throw') ctx.throw((ctx.res.writeHead(200).write('x'), 503))
       ctx.status = Number(ctx.path.slice(1))
     }
     const [usual, lenient] = [await serve(handler), await serve(handler, { shouldCommit: status => status < 500 })]

@@ -1,7 +1,7 @@
 import type { Knex } from 'knex'
 import type { Column, Index, Table } from '../metadata/model.js'
 import type { Cell, Row, Storage } from '../types/value-type.js'
-import type { Batch } from '../unit-of-work/batch.js'
+import type { Batch, Returned } from '../unit-of-work/batch.js'
 import type { Printer } from '../query/printer.js'
 
 export interface Statement {
@@ -11,6 +11,8 @@ export interface Statement {
   readonly reusable?: boolean
   /** The user wrote it: rows come as objects. Otherwise they are arrays, for `Dialect.readRows`. */
   readonly raw?: boolean
+  /** Set where it begins a transaction, in this mode, or ends one. */
+  readonly control?: TransactionMode | 'commit' | 'rollback'
   /** The result is to have `fields`. */
   readonly withFields?: boolean
   readonly logging?: { readonly label?: string; readonly enabled?: boolean; readonly context?: Record<string, unknown> }
@@ -51,6 +53,8 @@ export interface Runner {
 /** What a dialect is given with a batch. */
 export interface WriteContext {
   readonly runner: Runner
+  /** Whether an upsert is to say, where it can, which rows are new. */
+  readonly tellsInserts: boolean
   /** A fresh one for each statement. */
   readonly printer: () => Printer
   /** Prints what an existing row, under the alias `t`, must satisfy to be touched at all. */
@@ -158,12 +162,17 @@ export interface Dialect {
   /** The value that follows the version in `sql`. */
   nextVersion(column: Column, sql: string): string
 
+  /** The database's own time, some milliseconds from now. */
+  timeIn(milliseconds: number, printer: Printer): string
+
   begin(mode: TransactionMode): string
+  /** Fails if a deferred constraint would fail a commit now, and changes nothing. */
+  readonly checkDeferred: string
   /**
    * Carries out one batch of a flush.
    * @returns for each of its rows, the cells of `batch.returning` by column index, or nothing if no row was affected
    */
-  write(batch: Batch, context: WriteContext): Promise<(Row | undefined)[]>
+  write(batch: Batch, context: WriteContext): Promise<(Returned | undefined)[]>
 
   createSchema(tables: readonly Table[], printer: Printer): string[]
   dropSchema(tables: readonly Table[], printer: Printer): string[]
@@ -192,9 +201,21 @@ export interface ConnectionOptions {
   driverOptions?: Record<string, unknown>
   /** `false` never names a statement. Behind a pooler that needs this, Settle finds out by itself. */
   preparedStatements?: boolean
+  /** Tells other processes of each commit, and hears of theirs. `clientUrl` is for listening past a pooler. */
+  notify?: boolean | { channel?: string; clientUrl?: string }
+}
+
+/** Carries text between processes. It is sent only if its transaction commits. */
+export interface Channel {
+  readonly maxBytes: number
+  statement(payloads: readonly string[]): Statement
+  /** Keeps a connection of its own, and makes a new one whenever that is lost. It returns the function that stops it. */
+  listen(listener: { onConnect(): void; onPayload(payload: string): void }): () => Promise<void>
 }
 
 export interface Driver {
+  /** Present if the options have `notify`. */
+  readonly channel?: Channel
   readonly dialect: Dialect
   /** A knex that has no connections, and hands each query to `run`. */
   knexOver(run: (statement: Statement) => Promise<Result>): Knex

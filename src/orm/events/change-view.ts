@@ -1,10 +1,10 @@
+import { dataOf } from '../entity/row-data.js'
 import type { EntityData } from '../entity/data.js'
-import { FutureKey } from '../entity/key-of.js'
+
 import { knownState } from '../entity/state.js'
-import { valueOfCell } from '../metadata/cells.js'
-import type { Column } from '../metadata/model.js'
+
 import type { Session } from '../session/session.js'
-import { Deferred, type Row } from '../types/value-type.js'
+
 import type { ChangeSet as Change } from '../unit-of-work/change-set.js'
 
 /** What a flush does to a row. A soft delete is a `delete`, and a restore an `update`. */
@@ -65,24 +65,4 @@ export function flushView(session: Session, changeSets: readonly ChangeSet[]): F
     computeChangeSet: add,
     recomputeSingleChangeSet: add,
   }
-}
-
-function dataOf(columns: readonly Column[], row: Row): Record<string, unknown> {
-  const data: Record<string, unknown> = {}
-  for (const column of columns) {
-    const { index, property, leaf, link } = column
-    const cell = row[index]
-    if (cell === undefined || column.derived) continue
-    if (cell instanceof FutureKey) {
-      data[property] = cell.state.entity
-      continue
-    }
-    const value = cell instanceof Deferred ? cell : valueOfCell(column, cell)
-    let holder = data
-    for (const { name } of leaf?.holders ?? []) holder = (holder[name] ??= {}) as typeof data
-    if (link && link.relation.columns.length > 1 && cell !== null)
-      ((data[property] ??= []) as unknown[])[link.part] = value
-    else holder[leaf?.key ?? property] = value
-  }
-  return data
 }

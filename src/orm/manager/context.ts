@@ -91,8 +91,8 @@ export abstract class ManagerContext {
   }
 
   /** @internal */
-  checkKeepsEntities(): void {
-    this.session()
+  currentSession(): Session {
+    return this.session()
   }
 
   /** @internal */

@@ -234,9 +234,7 @@ export class QueryBuilder<T extends object = object> extends Fragment {
   }
 
   async getResult(): Promise<T[]> {
-    const session = this.#session()
-    session.em.checkKeepsEntities()
-    return (await runSelect(session, this.#parts, 'entities')) as T[]
+    return (await runSelect(this.#session().em.currentSession(), this.#parts, 'entities')) as T[]
   }
 
   getResultList(): Promise<T[]> {

@@ -1,8 +1,8 @@
 import type { Dialect, Result } from '../drivers/driver.js'
 import { ensureMembers } from '../entity/set-collection.js'
-import { keyValue } from '../entity/key-of.js'
+import { dataOf } from '../entity/row-data.js'
 import { stateOf } from '../entity/state.js'
-import { cellsOf, rowKey, valueOfCell } from '../metadata/cells.js'
+import { rowKey } from '../metadata/cells.js'
 import type { Column, EntityMetadata, ToMany } from '../metadata/model.js'
 import { mergeHints, NO_HINT, selectionFor, type Hint } from '../query/hints.js'
 import { populateResult, takeStored } from '../query/populate.js'
@@ -82,19 +82,6 @@ export function plainResults(parts: Parts, layout: Layout, rows: readonly Split[
       }),
     )
   return fold(parts, parts.alias, parts.meta, rows).map(branch => ({ ...flat(branch.first), ...nested(branch) }))
-}
-
-export function dataOf(columns: readonly Column[], row: Row): Data {
-  const data: Data = {}
-  for (const column of columns) {
-    const { link, leaf, property, index } = column
-    let holder = data
-    for (const { name } of leaf?.holders ?? []) holder = (holder[name] ??= {}) as Data
-    if (!link) holder[leaf?.key ?? property] = valueOfCell(column, row[index]!)
-    else
-      data[property] = row[index] === null ? null : keyValue(link.relation.target, cellsOf(link.relation.columns, row))
-  }
-  return data
 }
 
 export async function entityResults(

@@ -1,3 +1,4 @@
+import { dataOf } from '../entity/row-data.js'
 import type { Statement } from '../drivers/driver.js'
 import { keyValue } from '../entity/key-of.js'
 import { columnsAt } from '../metadata/metadata.js'
@@ -5,7 +6,8 @@ import type { Column } from '../metadata/model.js'
 import { invalidOption } from '../options.js'
 import { ActiveFilters } from '../query/filters.js'
 import { rowLock } from '../query/locks.js'
-import { writeDirectly, type QueryResult } from '../query/native.js'
+import { writeDirectly } from '../query/direct-write.js'
+import type { QueryResult } from '../query/native.js'
 import type { Printer } from '../query/printer.js'
 import { Reading } from '../query/reading.js'
 import type { Session } from '../session/session.js'
@@ -13,7 +15,7 @@ import type { Row } from '../types/value-type.js'
 import type { Parts } from './parts.js'
 import { printCount, printSelect, withAliases } from './print-select.js'
 import { printWrite } from './print-write.js'
-import { dataOf, entityResults, plainResults, splitRows } from './results.js'
+import { entityResults, plainResults, splitRows } from './results.js'
 
 export const isWrite = ({ operation }: Parts): boolean => operation !== 'select' && operation !== 'count'
 
@@ -67,13 +69,12 @@ export async function runWrite(session: Session, parts: Parts): Promise<QueryRes
   const returning = [...new Set(operation === 'insert' ? [...meta.primaryKey, ...listed] : listed)]
   const source = { meta, alias: session.database.dialect.quote(alias) }
   const print = (printer: Printer): string => withAliases(printer, parts, root => printWrite(printer, root, parts))
-  const { count, rows } = await writeDirectly(session, { operation, source, print, returning }, { filters })
-
-  const data = (returning.length > 0 ? rows : []).map(row => {
-    const cells: Row = []
-    for (const [at, { index }] of returning.entries()) cells[index] = row[at]
-    return dataOf(returning, cells)
-  })
+  const { count, rows } = await writeDirectly(
+    session,
+    { operation: parts.conflict?.merge ? 'update' : operation, source, print, returning },
+    { filters },
+  )
+  const data = returning.length > 0 ? rows.map(row => dataOf(returning, row)) : []
   return {
     affectedRows: count,
     rows: data,

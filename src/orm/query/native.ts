@@ -1,20 +1,16 @@
-import type { Result, Statement } from '../drivers/driver.js'
 import { checkLeaf, valueAt } from '../entity/column-values.js'
 import { FutureKey } from '../entity/key-of.js'
 import { assignableKeys } from '../entity/set-property.js'
 import { ValidationError } from '../errors.js'
-import { cellToStore, rowKey } from '../metadata/cells.js'
+import { cellToStore } from '../metadata/cells.js'
 import { propertyOf, unknownProperty } from '../metadata/metadata.js'
 import type { Column, EntityMetadata } from '../metadata/model.js'
-import { checkChoice, checkOptions, invalidOption } from '../options.js'
+import { checkChoice, invalidOption } from '../options.js'
 import type { Session } from '../session/session.js'
-import type { Cell, Row } from '../types/value-type.js'
-import { Enforcement } from '../unit-of-work/enforcement.js'
+import type { Cell } from '../types/value-type.js'
 import { printCondition, printVisible } from './conditions.js'
-import { ActiveFilters } from './filters.js'
+import { writeDirectly, type NativeOptions } from './direct-write.js'
 import { whereClause, type Printer, type Source } from './printer.js'
-import type { QueryOptions } from './read-options.js'
-import { Reading } from './reading.js'
 import { rootOf } from './select.js'
 
 /** What a write returns where it is asked for more than its rows. */
@@ -24,17 +20,6 @@ export interface QueryResult<Row = Record<string, unknown>> {
   row: Row | undefined
   /** The key of the first row that a query builder inserted. */
   insertId?: unknown
-}
-
-export type NativeOptions = Omit<QueryOptions, 'cache'>
-
-/** A statement that writes past the unit of work. */
-export interface DirectWrite {
-  readonly operation: 'insert' | 'update' | 'delete'
-  readonly source: Source
-  /** Prints it up to its RETURNING clause. */
-  readonly print: (printer: Printer) => string
-  readonly returning?: readonly Column[]
 }
 
 export async function nativeUpdate(
@@ -105,65 +90,6 @@ export function unsavedRelation({ label, link }: Column): ValidationError {
   )
 }
 
-/** @returns the number of rows, and the cells of `returning` by position */
-export async function writeDirectly(
-  session: Session,
-  write: DirectWrite,
-  options: NativeOptions = {},
-): Promise<{ count: number; rows: Row[] }> {
-  checkOptions(`A native ${write.operation}`, options, ['filters', 'flushMode', 'logging', 'loggerContext'])
-  session.checkOpen()
-  session.checkWritable()
-  const { unitOfWork, database } = session
-  const { operation, source, returning = [] } = write
-  const { meta } = source
-  const filters = new ActiveFilters(session, {
-    selection: options.filters,
-    type: operation === 'delete' ? operation : 'update',
-  })
-  const enforcement = new Enforcement(session, filters)
-  const isChecked = operation !== 'delete' && enforcement.concerns(meta)
-  const needsKeys = isChecked || (operation === 'delete' && unitOfWork.identities.has(meta))
-  const internal = needsKeys
-    ? [...meta.primaryKey, ...(isChecked ? meta.table.links.flatMap(link => link.columns) : [])]
-    : []
-  const columns = [...returning, ...internal]
-
-  const reading = new Reading(session, options, filters)
-  const statement = await reading.prepare(printer => {
-    const list = columns.map(column => database.dialect.selected(column, printer.column(source, column)))
-    return printer.statement(write.print(printer) + (list.length > 0 ? ` returning ${list.join(', ')}` : ''))
-  })
-  const run = async (
-    send: (statement: Statement) => Promise<Result>,
-  ): Promise<{ count: number; rows: Row[]; written: Row[] }> => {
-    const result = await send(statement)
-    const rows = database.dialect.readRows(columns, result.rows)
-    const written = rows.map(row => {
-      const cells: Row = []
-      for (const [at, cell] of row.splice(returning.length).entries()) cells[internal[at]!.index] = cell
-      return cells
-    })
-    return { count: result.count, rows, written }
-  }
-
-  const { count, rows, written } = isChecked
-    ? await session.atomically(async transaction => {
-        const outcome = await run(each => transaction.query(each))
-        for (const row of outcome.written) enforcement.noteRow(meta, row)
-        await enforcement.check(transaction)
-        return outcome
-      })
-    : await run(each => reading.send(each, 'write'))
-
-  if (count > 0) unitOfWork.distrust(meta.table)
-  for (const key of operation === 'delete' && needsKeys ? written : []) {
-    const state = unitOfWork.identities.get(meta, rowKey(meta.primaryKey, key))
-    if (state && !session.transaction?.journal.set(state, 'vanished', true)) state.vanished = true
-  }
-  return { count, rows }
-}
-
 export async function execute(
   session: Session,
   sql: string,
@@ -173,8 +99,7 @@ export async function execute(
   if (typeof sql !== 'string') throw invalidOption('execute', 'sql', 'a string')
   if (!Array.isArray(params)) throw invalidOption('execute', 'params', 'an array')
   checkChoice('execute', 'method', method, ['all', 'get', 'run'])
-  // There is no telling whether SQL writes, so it is treated as if it did.
-  const { rows, count } = await session.write(session.database.dialect.raw(sql, params))
+  const { rows, count } = await session.execute(session.database.dialect.raw(sql, params))
   if (method === 'run') return { affectedRows: count, rows, row: rows[0] }
   return method === 'get' ? rows[0] : rows
 }

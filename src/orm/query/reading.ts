@@ -59,19 +59,23 @@ export class Reading {
     return this.print(printer => printVisible(printer, rootOf(meta)) + JSON.stringify(printer.values))
   }
 
+  labelled(statement: Statement): Statement {
+    return this.#logging ? { ...statement, logging: this.#logging } : statement
+  }
+
   send(statement: Statement, effect: 'read' | 'write' = 'read'): Promise<Result> {
     const { session } = this
-    const labelled = this.#logging ? { ...statement, logging: this.#logging } : statement
-    const { cache } = session.database
+    const { cache, sandboxes } = session.database
     const plan = effect === 'read' && !this.options.refresh ? cache.planFor(this.options.cache) : undefined
     // What a transaction reads may never be committed, and what it has written is not in the cache.
-    if (!plan || session.readsInTransaction) return session[effect](labelled)
+    if (!plan || session.readsInTransaction || sandboxes.current()) return session[effect](this.labelled(statement))
     this.#wasCached = true
-    return cache.through(plan, statement, () => session.read(labelled))
+    return cache.through(plan, statement, () => session.read(this.labelled(statement)))
   }
 
   async rows(select: Select, effect?: 'read' | 'write'): Promise<Row[]> {
     const { rows } = await this.send(select, effect)
+    this.session.onRows?.(select.tables, rows)
     return readSelected(this.session.database.dialect, select, rows)
   }
 

@@ -1,5 +1,5 @@
 import type { Dialect, RowLock, Statement } from '../drivers/driver.js'
-import type { Column, EntityMetadata } from '../metadata/model.js'
+import type { Column, EntityMetadata, Table } from '../metadata/model.js'
 import type { Cell, Row } from '../types/value-type.js'
 import { printVisible, relatedRows } from './conditions.js'
 import { printTerms, type Term } from './ordering.js'
@@ -22,6 +22,7 @@ export interface Select extends Statement {
   readonly columns: readonly Column[]
   /** The positions that were not asked for. */
   readonly gaps: readonly number[]
+  readonly tables: ReadonlySet<Table>
 }
 
 export const rootOf = (meta: EntityMetadata): Source => ({ meta, alias: 't' })
@@ -51,6 +52,7 @@ export function selectStatement(
   return {
     sql,
     params: printer.values,
+    tables: printer.tables,
     columns: [...columns, ...extra.map(({ column }) => column)],
     gaps: columns.filter(({ index }) => !selection.has(index)).map(({ index }) => index),
   }
@@ -119,7 +121,7 @@ export function byKeyStatement(
   const select = byKeySelects.get(selection)
   if (!select) return undefined
   const params = meta.primaryKey.map(({ type, index }) => dialect.parameter(type.storage, key[index]!))
-  return { sql: select.sql, params, reusable: true, columns: select.columns, gaps: select.gaps }
+  return { sql: select.sql, params, reusable: true, columns: select.columns, gaps: select.gaps, tables: select.tables }
 }
 
 export function readSelected(dialect: Dialect, { columns, gaps }: Select, rows: unknown[]): Row[] {

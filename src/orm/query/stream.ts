@@ -38,7 +38,7 @@ export async function* stream(
   const { where = {}, orderBy, limit, offset, chunkSize = 1000 } = options
   for (const [name, value] of Object.entries({ limit, offset, chunkSize })) checkCount('stream', name, value)
   if (chunkSize === 0) throw invalidOption('stream', 'chunkSize', 'at least 1')
-  const { dialect, driver } = session.database
+  const { dialect } = session.database
   const hint = readHint(meta, options, where)
   const source = rootOf(meta)
   const select = await new Reading(session, options).prepare(printer =>
@@ -52,7 +52,8 @@ export async function* stream(
 
   // A cursor needs a transaction. With only one connection that would shut out the caller's own queries, so there the
   // cursor is one that outlives its transaction.
-  const own = session.transaction || driver.poolSize === 1 ? undefined : new Transaction(session, { readOnly: true })
+  const own =
+    session.transaction || session.database.hasOneConnection ? undefined : new Transaction(session, { readOnly: true })
   if (own) own.isSilent = true
   const transaction = session.transaction ?? own
   const send = (statement: Statement): Promise<Result> =>

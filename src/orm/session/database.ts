@@ -1,3 +1,4 @@
+import type { Feed } from '../changes/feed.js'
 import type { Connection, Dialect, Driver, Result, Statement } from '../drivers/driver.js'
 import { ConnectionException } from '../drivers/exceptions.js'
 import { CommitUnknownError, TransactionStateError } from '../errors.js'
@@ -6,6 +7,7 @@ import type { ResultCache } from '../query/result-cache.js'
 import type { Metadata } from '../metadata/metadata.js'
 import { ambientSessions } from './ambient.js'
 import type { QueryLog } from './logger.js'
+import { Sandboxes } from './sandbox.js'
 import type { Session } from './session.js'
 
 /** How long work may wait for a connection that the code around it holds, in case that code is not waiting for it. */
@@ -14,6 +16,7 @@ const SELF_WAIT_MS = 1000
 /** What all the sessions of one ORM share. Every statement passes through here. */
 export class Database {
   readonly dialect: Dialect
+  readonly sandboxes = new Sandboxes(this)
   #closed: Promise<void> | undefined
 
   constructor(
@@ -22,22 +25,27 @@ export class Database {
     readonly log: QueryLog,
     readonly events: EventManager,
     readonly cache: ResultCache,
+    readonly feed: Feed,
     readonly repositoryClass: unknown,
   ) {
     this.dialect = driver.dialect
   }
 
+  get hasOneConnection(): boolean {
+    return this.driver.poolSize === 1 || this.sandboxes.current() !== undefined
+  }
+
   acquire(): Promise<Connection> {
     if (this.#closed)
       return Promise.reject(new ConnectionException({ code: 'ORM_CLOSED', message: 'This ORM was closed.' }))
+    const sandbox = this.sandboxes.current()
+    if (sandbox) return sandbox.lend(this.#heldByCaller().at(-1))
     const connection = this.driver.acquire()
     return this.#callerHoldsPool() ? this.#unlessStuck(connection) : connection
   }
 
   send(connection: Connection, statement: Statement, session: Session): Promise<Result> {
-    return (statement.logging?.enabled ?? this.log.enabled)
-      ? this.#sendAndLog(connection, statement, session)
-      : connection.query(statement)
+    return this.log.watches(statement) ? this.#sendAndLog(connection, statement, session) : connection.query(statement)
   }
 
   /** Sends a COMMIT, or a write that commits by itself. */
@@ -46,7 +54,9 @@ export class Database {
     try {
       return await this.send(connection, statement, session)
     } catch (error) {
-      throw couldArrive && error instanceof ConnectionException ? new CommitUnknownError(error) : error
+      if (!couldArrive || !(error instanceof ConnectionException)) throw error
+      this.feed.publish(['anything'])
+      throw new CommitUnknownError(error)
     }
   }
 
@@ -68,24 +78,32 @@ export class Database {
   }
 
   close(): Promise<void> {
-    return (this.#closed ??= this.driver.close())
+    return (this.#closed ??= this.feed.close().then(() => this.driver.close()))
   }
 
   async #sendAndLog(connection: Connection, statement: Statement, session: Session): Promise<Result> {
     const start = performance.now()
-    let result: Result | undefined
+    const { loggerContext } = session.unitOfWork.settings
     try {
-      return (result = await connection.query(statement))
-    } finally {
-      this.log.record(statement, performance.now() - start, result, session.unitOfWork.settings.loggerContext)
+      const result = await connection.query(statement)
+      this.log.record(statement, performance.now() - start, result, loggerContext)
+      return result
+    } catch (error) {
+      this.log.record(statement, performance.now() - start, error as Error, loggerContext)
+      throw error
     }
   }
 
+  #heldByCaller(): Connection[] {
+    return [
+      ...new Set(
+        ambientSessions().flatMap(session => (session.database === this && session.transaction?.connection) || []),
+      ),
+    ]
+  }
+
   #callerHoldsPool(): boolean {
-    const sessions = ambientSessions()
-    if (sessions.length < this.driver.poolSize) return false
-    const holders = sessions.filter(session => session.database === this && session.transaction?.holdsConnection)
-    return new Set(holders.map(session => session.transaction!.root)).size >= this.driver.poolSize
+    return ambientSessions().length >= this.driver.poolSize && this.#heldByCaller().length >= this.driver.poolSize
   }
 
   #unlessStuck(pending: Promise<Connection>): Promise<Connection> {

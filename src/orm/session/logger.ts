@@ -1,8 +1,9 @@
+import { channel } from 'node:diagnostics_channel'
 import { inspect } from 'node:util'
 import type { Result, Statement } from '../drivers/driver.js'
-import { warn } from '../errors.js'
+import { failureOf, warn, type Failure } from '../errors.js'
 
-/** `query` logs each statement, and `query-params` adds the values bound to it. */
+/** `query` logs each statement, and `query-params` adds the values bound to it wherever it is shown. */
 export type LoggerNamespace = 'query' | 'query-params'
 
 export interface LoggerOptions {
@@ -10,36 +11,79 @@ export interface LoggerOptions {
   debug?: boolean | readonly LoggerNamespace[]
   /** Receives each line, and the logger context of its manager and its query. The default prints the line. */
   logger?: (message: string, context: Record<string, unknown>) => void
+  /** Logs the statements that take this many milliseconds or more, whatever `debug` says. */
+  slowQueryThreshold?: number
 }
 
+/** What the diagnostics channel `settle:query` gets when a statement has finished. */
+export interface QueryEvent {
+  readonly sql: string
+  /** Present only with the `debug` namespace `query-params`. */
+  readonly params?: readonly unknown[]
+  readonly milliseconds: number
+  /** How many rows were returned or changed. */
+  readonly rows: number | undefined
+  readonly error: Failure | undefined
+  readonly context: Record<string, unknown>
+}
+
+const queries = channel('settle:query')
+
 export class QueryLog {
-  readonly enabled: boolean
+  readonly #enabled: boolean
   readonly #showsValues: boolean
+  readonly #slowFrom: number
   readonly #write: NonNullable<LoggerOptions['logger']>
 
-  constructor({ debug = false, logger = message => console.log(message) }: LoggerOptions) {
-    this.enabled = debug === true || (debug !== false && debug.includes('query'))
+  constructor({
+    debug = false,
+    logger = message => console.log(message),
+    slowQueryThreshold = Infinity,
+  }: LoggerOptions) {
+    this.#enabled = debug === true || (debug !== false && debug.includes('query'))
     this.#showsValues = debug === true || (debug !== false && debug.includes('query-params'))
+    this.#slowFrom = slowQueryThreshold
     this.#write = logger
   }
 
-  /** @param result absent if the statement failed */
+  /** Whether a statement is worth timing. */
+  watches({ logging }: Statement): boolean {
+    return (logging?.enabled ?? this.#enabled) || this.#slowFrom !== Infinity || queries.hasSubscribers
+  }
+
   record(
-    { sql, params, logging }: Statement,
+    statement: Statement,
     milliseconds: number,
-    result: Result | undefined,
-    context: Record<string, unknown> | undefined,
+    outcome: Result | Error,
+    ofManager: Record<string, unknown> | undefined,
   ): void {
-    const values =
-      this.#showsValues && params?.length
-        ? ` -- ${inspect(params, { breakLength: Infinity, compact: true, maxStringLength: 200 })}`
-        : ''
+    const { sql, logging } = statement
+    const params = this.#showsValues ? statement.params : undefined
+    const context = { ...ofManager, ...logging?.context }
+    const result = outcome instanceof Error ? undefined : outcome
+    if (queries.hasSubscribers) {
+      const error = result ? undefined : failureOf(outcome)
+      queries.publish({
+        sql,
+        ...(params && { params }),
+        milliseconds,
+        rows: result?.count,
+        error,
+        context,
+      } satisfies QueryEvent)
+    }
+
+    const isSlow = milliseconds >= this.#slowFrom
+    if (!isSlow && !(logging?.enabled ?? this.#enabled)) return
+    const label = logging?.label === undefined ? '' : `(${logging.label}) `
+    const values = params?.length
+      ? ` -- ${inspect(params, { breakLength: Infinity, compact: true, maxStringLength: 200 })}`
+      : ''
     try {
-      const label = logging?.label === undefined ? '' : `(${logging.label}) `
-      this.#write(`[query] ${label}${sql}${values} [took ${Math.round(milliseconds)} ms${outcome(result)}]`, {
-        ...context,
-        ...logging?.context,
-      })
+      this.#write(
+        `[${isSlow ? 'slow-query' : 'query'}] ${label}${sql}${values} [took ${Math.round(milliseconds)} ms${describe(result)}]`,
+        context,
+      )
     } catch (error) {
       // A broken logger must not make a committed write look like a failed one.
       warn(error)
@@ -47,7 +91,7 @@ export class QueryLog {
   }
 }
 
-function outcome(result: Result | undefined): string {
+function describe(result: Result | undefined): string {
   if (!result) return ', failed'
   const plural = result.count === 1 ? '' : 's'
   if (result.command === 'SELECT') return `, ${result.count} result${plural}`

@@ -1,8 +1,10 @@
+import { mayWrite } from '../changes/feed.js'
+import type { LedgerEntry } from '../changes/ledger.js'
 import type { Result, Statement } from '../drivers/driver.js'
 import { ReadOnlyException } from '../drivers/exceptions.js'
 import type { EntityManager } from '../entity-manager.js'
 import { stateOf, type Scheduled } from '../entity/state.js'
-import { ValidationError } from '../errors.js'
+import { ValidationError, warn } from '../errors.js'
 import type { EntityMetadata, Table } from '../metadata/model.js'
 import { Batcher } from '../query/batcher.js'
 import type { FilterSelection } from '../query/filters.js'
@@ -45,6 +47,8 @@ export class Session {
   isBare = false
   /** The filters of the call that its running flush is for. */
   filterSelection: FilterSelection | undefined
+  /** Is shown what the selects of entities depend on and find, for a live query. */
+  onRows: ((tables: ReadonlySet<Table>, rows: readonly unknown[]) => void) | undefined
   /** Lets a lifecycle look through its state again, once hooks have run. */
   afterHooks: (() => Promise<void>) | undefined
 
@@ -133,15 +137,36 @@ export class Session {
       : this.database.runAlone(statement, 'read', this)
   }
 
-  /** Runs a statement that may write or lock. It waits for a running child, whose rollback would take it along. */
-  async write(statement: Statement): Promise<Result> {
+  /**
+   * Runs a statement that may write or lock. It waits for a running child, whose rollback would take it along.
+   * @param entry what the feed is to know of it
+   */
+  async write(statement: Statement, entry?: LedgerEntry): Promise<Result> {
     this.checkOpen()
     while (this.#busy) await this.#busy
     this.checkOpen()
-    if (this.transaction) return this.transaction.query(statement)
-    if (!this.readOnly) return this.database.runAlone(statement, 'write', this)
+    if (this.transaction) {
+      if (entry) this.transaction.ledger.push(entry)
+      return this.transaction.query(statement)
+    }
+    if (!this.readOnly) return this.#writeAlone(statement, entry ? [entry] : [])
     const guard = new Transaction(this, { readOnly: true })
     return guard.query(statement).finally(() => guard.rollback())
+  }
+
+  /** Some SQL refuses to run in a transaction, so other processes are told afterwards. */
+  async #writeAlone(statement: Statement, entries: readonly LedgerEntry[]): Promise<Result> {
+    const { database } = this
+    const result = await database.runAlone(statement, 'write', this)
+    database.feed.publish(entries)
+    const notification = database.feed.notification(entries)
+    if (notification) await database.runAlone(notification, 'read', this).catch(warn)
+    return result
+  }
+
+  /** Runs SQL of the user's own. There is no telling whether it writes, so it is treated as if it did. */
+  execute(statement: Statement): Promise<Result> {
+    return this.write(statement, mayWrite(statement.sql) ? 'anything' : undefined)
   }
 
   /** Runs statements that stand or fall together: in the session's transaction, or else in one of their own. */

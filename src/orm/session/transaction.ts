@@ -1,3 +1,4 @@
+import type { LedgerEntry } from '../changes/ledger.js'
 import type { Connection, Result, Runner, Statement, TransactionMode } from '../drivers/driver.js'
 import { DriverException } from '../drivers/exceptions.js'
 import { messageOf, TransactionStateError, warn } from '../errors.js'
@@ -9,12 +10,16 @@ import { Journal } from './journal.js'
 import type { Session } from './session.js'
 
 /** PostgreSQL's answer to every statement that follows a failed one. */
-const ALREADY_FAILED = '25P02'
+const isAlreadyFailed = (error: unknown): boolean => error instanceof DriverException && error.code === '25P02'
 
 /** A transaction, or a savepoint in one. It takes a connection and begins only when given its first statement. */
 export class Transaction implements Runner {
   readonly root: Transaction
   readonly journal = new Journal()
+  /** What it has written, for the feed. */
+  readonly ledger: LedgerEntry[] = []
+  /** Each makes an entity to insert just before the commit, when all others have their keys. */
+  readonly lastRows: (() => object)[] = []
   /** Whether it still takes statements. */
   open = true
   /** Whether its outcome is still to come. Entities point at this, and so do not keep the transaction alive. */
@@ -54,8 +59,14 @@ export class Transaction implements Runner {
     this.#savepoint = parent ? `settle_${++this.root.#savepoints}` : ''
   }
 
-  get holdsConnection(): boolean {
-    return this.root.open && this.root.#connection !== undefined
+  /** The connection that it holds while it is open. */
+  get connection(): Connection | undefined {
+    return this.root.open ? this.root.#connection : undefined
+  }
+
+  /** Whether nothing has to be sent in it but the statement that is about to be. */
+  get mayBeOneStatement(): boolean {
+    return !this.started && !this.mode.isolationLevel && this.lastRows.length === 0 && !this.#database.feed.notifies
   }
 
   /** Begins now, or sets the savepoint. */
@@ -127,6 +138,7 @@ export class Transaction implements Runner {
       throw error
     }
     this.#end()
+    if (!this.#parent) this.#database.feed.publish(this.ledger.splice(0))
   }
 
   /** Never rejects: a connection that cannot roll back is closed, which has the same effect. */
@@ -165,7 +177,11 @@ export class Transaction implements Runner {
   async #connect(): Promise<Connection> {
     const connection = await this.#database.acquire()
     try {
-      await this.#database.send(connection, { sql: this.#database.dialect.begin(this.mode) }, this.#session)
+      await this.#database.send(
+        connection,
+        { sql: this.#database.dialect.begin(this.mode), control: this.mode },
+        this.#session,
+      )
       this.#hasBegun = true
     } catch (error) {
       connection.release()
@@ -183,7 +199,7 @@ export class Transaction implements Runner {
       if (!connection.inTransaction) throw endedBySql()
       return result
     } catch (error) {
-      if (error instanceof DriverException && error.code === ALREADY_FAILED) throw failedEarlier(this.#lastFailure)
+      if (isAlreadyFailed(error)) throw failedEarlier(this.#lastFailure)
       this.#lastFailure = error
       if (!this.#connection?.inTransaction) this.doom(error)
       throw error
@@ -198,11 +214,19 @@ export class Transaction implements Runner {
     this.#checkDoom()
     await parent.query({ sql: `release savepoint ${this.#savepoint}` })
     parent.journal.adopt(this.journal)
+    for (const entry of this.ledger) parent.ledger.push(entry)
+    for (const make of this.lastRows) parent.lastRows.push(make)
   }
 
   async #commitConnection(): Promise<void> {
     this.#checkDoom()
-    const { command } = await this.#database.sendCommitting(this.#connection!, { sql: 'commit' }, this.#session)
+    const notification = this.#database.feed.notification(this.ledger)
+    if (notification) await this.#send(notification)
+    const { command } = await this.#database
+      .sendCommitting(this.#connection!, { sql: 'commit', control: 'commit' }, this.#session)
+      .catch((error: unknown) =>
+        Promise.reject(isAlreadyFailed(error) ? failedEarlier(this.#lastFailure) : (error as Error)),
+      )
     // After a failed statement, PostgreSQL answers COMMIT with ROLLBACK and no error.
     if (command === 'ROLLBACK') throw failedEarlier(this.#lastFailure)
   }
@@ -210,7 +234,7 @@ export class Transaction implements Runner {
   async #rollBackConnection(): Promise<void> {
     const connection = this.#connection
     if (!connection?.inTransaction || connection.broken) return
-    await this.#database.send(connection, { sql: 'rollback' }, this.#session).catch(() => {})
+    await this.#database.send(connection, { sql: 'rollback', control: 'rollback' }, this.#session).catch(() => {})
   }
 }
 

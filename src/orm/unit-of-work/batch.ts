@@ -10,6 +10,9 @@ export interface BatchRow {
   readonly version: Cell | undefined
 }
 
+/** What the database gave back for a row. For an upsert it may say whether the row is new. */
+export type Returned = Row & { inserted?: boolean }
+
 /** A timestamp that came from a Date is compared without the microseconds that the stored one may have. */
 export type VersionCheck = 'exact' | 'millisecond'
 

@@ -3,7 +3,7 @@ import { ConflictingWritesError, OptimisticLockError } from '../errors.js'
 import { describeKey } from '../metadata/cells.js'
 import type { Column, EntityMetadata } from '../metadata/model.js'
 import { sameCell, type Cell, type Row } from '../types/value-type.js'
-import type { Guard, VersionCheck } from './batch.js'
+import type { Guard, Returned, VersionCheck } from './batch.js'
 import type { ConflictRule } from './conflict-rule.js'
 
 /** One entity object's part in a change. */
@@ -41,7 +41,9 @@ export class ChangeSet {
   /** For an update that only exists to break a cycle: the change that it is a step of. */
   stepOf: ChangeSet | undefined
   /** What the database returned for it. */
-  returned: Row | undefined
+  returned: Returned | undefined
+  /** The row just before the write, or `null` for none, where that was read for a listener. */
+  stored: Row | null | undefined
 
   constructor(
     /** `drop` is for a new entity that is deleted before it has a row. */

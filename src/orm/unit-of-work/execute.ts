@@ -41,7 +41,7 @@ export async function executePlan(
 }
 
 /** A link that was left out to break a cycle is now a part of what its change has written. */
-function finishStep({ meta, cells, returned, subject }: ChangeSet, whole: ChangeSet): void {
+export function finishStep({ meta, cells, returned, subject }: ChangeSet, whole: ChangeSet): void {
   if (whole.returned && !returned)
     throw new NotFoundError(`Cannot link up ${subject}: the row is gone, or a filter hides it.`)
   for (const { index, primary } of meta.stored) {

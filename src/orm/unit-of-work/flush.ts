@@ -1,3 +1,4 @@
+import { readBefore } from '../changes/read-before.js'
 import { AfterCommitError, ValidationError } from '../errors.js'
 import { FlushHooks } from '../events/flush-hooks.js'
 import { Journal } from '../session/journal.js'
@@ -8,7 +9,7 @@ import { applyChange, noteVersion } from './apply.js'
 import type { Batch } from './batch.js'
 import type { ChangeSet } from './change-set.js'
 import { completeChanges } from './complete.js'
-import { executePlan, standsAlone } from './execute.js'
+import { executePlan, finishStep, standsAlone } from './execute.js'
 import { FutureKeys } from './future-keys.js'
 import { gather, type Gathered } from './gather.js'
 import { Limits } from './limits.js'
@@ -42,13 +43,47 @@ export async function flushLeftovers(session: Session): Promise<void> {
 /** Writes what has changed as the last work of `transaction`, and commits it. If it rejects, all is rolled back. */
 export async function flushAndCommit(session: Session, transaction: Transaction): Promise<void> {
   try {
-    await write(session, transaction, transaction === transaction.root)
+    const isLast = transaction === transaction.root
+    await write(session, transaction, isLast)
+    if (isLast && transaction.lastRows.length > 0) await write(withLastRows(session, transaction), transaction, false)
+
     await transaction.commit()
   } catch (error) {
     await transaction.rollback()
     session.unitOfWork.reindex()
     throw error
   }
+}
+
+/** Goes as far as the plan of a last flush, and sends none of it. The transaction is then to be rolled back. */
+export async function rehearse(session: Session, transaction: Transaction): Promise<ChangeSet[]> {
+  const hooks = new FlushHooks(session, transaction)
+  await hooks.once('beforeFlush')
+  let { changes } = await gather(session, transaction)
+  for (let round = 0; await hooks.before(changes); round++) {
+    if (round === MAX_HOOK_ROUNDS) throw hookLoop()
+    ;({ changes } = await gather(session, transaction))
+  }
+  const all = [...changes, ...(await gather(withLastRows(session, transaction), transaction)).changes]
+  const plan = prepare(session, transaction, all, new FutureKeys(all), new Limits(session))
+  const planned = plan.flatMap(batch => (batch.operation === 'lock' ? [] : batch.rows))
+  for (const step of planned) if (step.stepOf) finishStep(step, step.stepOf)
+  return planned.filter(change => !change.stepOf)
+}
+
+function withLastRows(session: Session, transaction: Transaction): Session {
+  const apart = session.childInFlush(transaction).withOwnUnitOfWork(transaction, true)
+  apart.filterSelection = false
+  for (const entity of transaction.lastRows.splice(0).map(make => make()))
+    apart.schedule(entity, session.database.metadata.of(entity), 'persist')
+  return apart
+}
+
+function hookLoop(): ValidationError {
+  return new ValidationError(
+    'HOOK_LOOP',
+    `Hooks were still making changes after ${MAX_HOOK_ROUNDS} rounds of one flush. One probably sets itself off.`,
+  )
 }
 
 export async function announceCommit(transaction: Transaction): Promise<void> {
@@ -77,10 +112,7 @@ async function write(session: Session, transaction: Transaction, isLast: boolean
       if (await hooks.once('afterFlush')) continue
       if (!(isLast && transaction.started && (await hooks.once('beforeTransactionCommit')))) return
     }
-    throw new ValidationError(
-      'HOOK_LOOP',
-      `Hooks were still making changes after ${MAX_HOOK_ROUNDS} rounds of one flush. One probably sets itself off.`,
-    )
+    throw hookLoop()
   } catch (error) {
     // What is written without what its hooks were to add is not a whole piece of work.
     if (hasWritten) transaction.doom(error)
@@ -96,6 +128,7 @@ async function writeRound(
   mayCommitAlone: boolean,
 ): Promise<void> {
   const { unitOfWork } = session
+  const { feed } = session.database
   const { changes } = gathered
   const { journal } = transaction
   if (changes.length === 0) {
@@ -115,9 +148,10 @@ async function writeRound(
   }
   try {
     const needsCheck = limits.isEnforced && (await limits.chooseChecks(gathered))
-    transaction.autocommit =
-      mayCommitAlone && !transaction.started && !transaction.mode.isolationLevel && !needsCheck && standsAlone(plan)
+    if (feed.isActive) await readBefore(session, transaction, changes)
+    transaction.autocommit = mayCommitAlone && transaction.mayBeOneStatement && !needsCheck && standsAlone(plan)
     const written = await executePlan(plan, session, transaction, futureKeys, limits)
+    transaction.ledger.push(changes)
     if (needsCheck) await limits.check(gathered, transaction)
     transaction.checkOpen()
     for (const change of changes) if (change.operation === 'drop') applyChange(unitOfWork, transaction, change)

@@ -4,10 +4,10 @@ import { holdsDefault } from '../entity/defaults.js'
 import { materialise } from '../entity/related.js'
 import type { EntityState } from '../entity/state.js'
 import { link } from '../entity/two-way.js'
-import { ValidationError } from '../errors.js'
 import { rowKey } from '../metadata/cells.js'
 import type { Column, EntityMetadata } from '../metadata/model.js'
 import { matchesCell, sameCell, type Row } from '../types/value-type.js'
+import { classOf } from './class-of.js'
 import type { UnitOfWork } from './unit-of-work.js'
 
 /** What a row does to an entity that was loaded before: nothing, update what was not edited, or replace all. */
@@ -58,19 +58,6 @@ function initialise(unitOfWork: UnitOfWork, state: EntityState, meta: EntityMeta
   if (!events.any) return
   state.unannounced = events.hears('onLoad')
   events.initialised(state.entity, meta, em)
-}
-
-/** The class that a row of a table is an instance of. */
-export function classOf(meta: EntityMetadata, row: Row): EntityMetadata {
-  const { discriminator, root } = meta.table
-  const value = discriminator && row[discriminator.index]
-  if (value === undefined || value === meta.discriminatorValue) return meta
-  const found = [root, ...root.subclasses].find(each => each.discriminatorValue === value)
-  if (found) return found
-  throw new ValidationError(
-    'UNKNOWN_ENTITY',
-    `A row of ${root.name} has the discriminator ${JSON.stringify(value)}, which no entity of this ORM has.`,
-  )
 }
 
 export function lacksColumns(meta: EntityMetadata, row: Row): boolean {

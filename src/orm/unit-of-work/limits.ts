@@ -69,7 +69,9 @@ export class Limits {
   async contextFor(batch: Batch<ChangeSet>, runner: Runner): Promise<WriteContext> {
     const { database, unitOfWork } = this.#session
     const printer = (): Printer => new Printer(database.dialect, this.#filters, unitOfWork.settings.schema)
-    if (batch.operation === 'lock' || (!batch.guard && batch.overwriteIf === undefined)) return { runner, printer }
+    const tellsInserts = batch.operation === 'upsert' && database.feed.wantsRows(batch.meta.table)
+    if (batch.operation === 'lock' || (!batch.guard && batch.overwriteIf === undefined))
+      return { runner, printer, tellsInserts }
 
     const source = rootOf(batch.meta)
     const filters = this.#filters.with({
@@ -78,6 +80,7 @@ export class Limits {
     })
     const context: WriteContext = {
       runner,
+      tellsInserts,
       printer: () => Object.assign(printer(), { filters }),
       guard: batch.guard && (each => printVisible(each, source)),
       overwriteIf:

@@ -17,7 +17,11 @@ export class PGliteDriver {
 
   static async open(options: ConnectionOptions): Promise<Driver> {
     const { clientUrl, dbName, host, port, user, password, pool, driverOptions } = options
-    checkOptions('PGlite', { host, port, user, password, dbName: clientUrl && dbName }, [])
+    checkOptions(
+      'PGlite',
+      { host, port, user, password, dbName: clientUrl && dbName, notify: options.notify || undefined },
+      [],
+    )
     const place = clientUrl ? clientUrl.slice('pglite://'.length) : dbName
     if (!place) throw invalidOption('Orm.init', 'clientUrl', '"pglite://memory" or "pglite://<folder>"')
 

@@ -54,6 +54,8 @@ export const postgreSqlDialect: Dialect = {
   onConflict,
   proposed,
   nextVersion,
+  timeIn: (milliseconds, printer) =>
+    `(clock_timestamp() + ${printer.add(milliseconds)}::float8 * interval '1 millisecond')`,
   cursor: (name, select, size, outlives) => ({
     open: {
       sql: `declare ${name} no scroll cursor ${outlives ? 'with hold ' : ''}for ${select.sql}`,
@@ -65,6 +67,7 @@ export const postgreSqlDialect: Dialect = {
 
   begin: ({ isolationLevel, readOnly }) =>
     `begin${isolationLevel ? ` isolation level ${isolationLevel}` : ''}${readOnly ? ' read only' : ''}`,
+  checkDeferred: 'savepoint settle_check; set constraints all immediate; rollback to savepoint settle_check',
   write: writeBatch,
 
   createSchema,

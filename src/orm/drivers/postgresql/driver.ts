@@ -1,3 +1,4 @@
+import { pgChannel } from './channel.js'
 import type pg from 'pg'
 import { parse, toClientConfig } from 'pg-connection-string'
 import { invalidOption } from '../../options.js'
@@ -22,7 +23,9 @@ export class PostgreSqlDriver {
     }
     if (!config.database)
       throw invalidOption('Orm.init', 'clientUrl', 'a URL that names a database, unless "dbName" does')
-    return Promise.resolve(new PgPool(config, options))
+    const { channel = 'settle', clientUrl: direct } = typeof options.notify === 'object' ? options.notify : {}
+    const listening = options.notify ? pgChannel({ ...config, ...fromUrl(direct) }, channel) : undefined
+    return Promise.resolve(new PgPool(config, options, listening))
   }
 }
 

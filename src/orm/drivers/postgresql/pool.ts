@@ -1,7 +1,7 @@
 import { promisify } from 'node:util'
 import knex, { type Knex } from 'knex'
 import type pg from 'pg'
-import type { Connection, ConnectionOptions, Driver, Result, Statement } from '../driver.js'
+import type { Channel, Connection, ConnectionOptions, Driver, Result, Statement } from '../driver.js'
 import { knexOver } from './knex-over.js'
 import { PgConnection, type PooledClient } from './connection.js'
 import { postgreSqlDialect } from './dialect.js'
@@ -21,7 +21,11 @@ export class PgPool implements Driver {
   readonly #names: StatementNames
   readonly #client: KnexClient
 
-  constructor(connection: pg.ClientConfig, { pool, preparedStatements = true }: ConnectionOptions) {
+  constructor(
+    connection: pg.ClientConfig,
+    { pool, preparedStatements = true }: ConnectionOptions,
+    readonly channel?: Channel,
+  ) {
     this.#names = new StatementNames(preparedStatements)
     this.poolSize = pool?.max ?? 10
     const setUp = async (client: PooledClient): Promise<void> => {

@@ -1,8 +1,16 @@
 import { rowKey } from '../../metadata/cells.js'
-import type { Column } from '../../metadata/model.js'
+import type { Column, Table } from '../../metadata/model.js'
 
 import type { Row } from '../../types/value-type.js'
-import type { Batch, BatchRow, DeleteBatch, InsertBatch, UpdateBatch, UpsertBatch } from '../../unit-of-work/batch.js'
+import type {
+  Batch,
+  BatchRow,
+  DeleteBatch,
+  InsertBatch,
+  Returned,
+  UpdateBatch,
+  UpsertBatch,
+} from '../../unit-of-work/batch.js'
 import type { Result, Runner, Statement, WriteContext } from '../driver.js'
 import { UniqueConstraintViolationException } from '../exceptions.js'
 import {
@@ -17,7 +25,7 @@ import {
 } from './batch-sql.js'
 import { readRows } from './wire.js'
 
-type Outcome = (Row | undefined)[]
+type Outcome = (Returned | undefined)[]
 
 /** Past this many rows, a plan made for the real number is worth more than the time that planning takes. */
 const MAX_PREPARED_ROWS = 50
@@ -79,7 +87,13 @@ async function insert(batch: InsertBatch | UpsertBatch, context: WriteContext): 
     batch.operation === 'upsert'
       ? upsertSql(batch, params, context)
       : insertSql(batch, params) + (keepsExisting ? ` ${onConflict(undefined, undefined)}` : '')
-  const statement = { sql: sql + returningSql(returning, false), params: params.values, reusable: !inValues }
+  // A row version that an update has made names the transaction that locked it. A fresh row names none.
+  const tells = context.tellsInserts && (await hasSystemColumns(batch.meta.table, context))
+  const statement = {
+    sql: sql + returningSql(returning, false) + (tells ? ', t.xmax = 0' : ''),
+    params: params.values,
+    reusable: !inValues,
+  }
   const contested = batch.operation === 'upsert' && batch.contested
   const result = await (contested ? withSecondTry(statement, runner) : runner.query(statement))
   if (returning.length === 0)
@@ -87,8 +101,24 @@ async function insert(batch: InsertBatch | UpsertBatch, context: WriteContext): 
   return pair(
     rows,
     batch.key,
-    readRows(returning, result.rows).map(row => byColumn(returning, row)),
+    readRows(returning, result.rows).map(row =>
+      tells ? Object.assign(byColumn(returning, row), { inserted: row.at(-1) === 't' }) : byColumn(returning, row),
+    ),
   )
+}
+
+const plainTables = new WeakMap<Table, boolean>()
+
+/** A partitioned table, or a view, cannot return `xmax`. */
+async function hasSystemColumns(table: Table, { runner, printer }: WriteContext): Promise<boolean> {
+  if (!plainTables.has(table)) {
+    const { count } = await runner.query({
+      sql: "select from pg_class where oid = to_regclass($1) and relkind = 'r'",
+      params: [printer().table(table)],
+    })
+    plainTables.set(table, count > 0)
+  }
+  return plainTables.get(table)!
 }
 
 /**

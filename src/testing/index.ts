@@ -1,0 +1,2 @@
+export { dryRun, type PlannedWrite } from './dry-run.js'
+export { rolledBack } from './rolled-back.js'
