@@ -57,6 +57,7 @@ export class Attempt implements ScopeOwner {
     this.#transaction = new Transaction(this.session, options)
     this.session.readOnly = options.readOnly ?? false
     this.session.missingRows = options.missingRows ?? 'error'
+    this.session.unitOfWork.decidedFilters = new Set()
     this.session.enter(this.#transaction)
   }
 
@@ -214,6 +215,8 @@ export class Attempt implements ScopeOwner {
 
   #takeOptions(inner: LifecycleOptions): void {
     checkJoinable(inner, this.options)
+    const { decidedFilters, settings } = this.session.unitOfWork
+    for (const name of settings.filterParams.keys()) decidedFilters!.add(name)
     if (inner.missingRows === 'error') this.session.missingRows = 'error'
     this.#settleTimeout = Math.max(this.#settleTimeout, inner.settleTimeout ?? 0)
     this.#survey.readers.push(...(inner.containers ?? []).filter(reader => !this.#survey.readers.includes(reader)))

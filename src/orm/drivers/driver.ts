@@ -89,6 +89,8 @@ export interface JsonDialect {
   value(document: string, keys: readonly string[], printer: Printer): string
   /** The text at a path. It is NULL for JSON's null, and where there is nothing. */
   text(document: string, keys: readonly string[], printer: Printer): string
+  /** The number that is stored at a path as a string of digits. */
+  digits(document: string, keys: readonly string[], printer: Printer): string
   /** Compares by the operand's type. A stored value of another type does not match, and is no error. */
   test(place: JsonPlace, operator: JsonOperator, operand: unknown, printer: Printer): string
   length(value: string): string

@@ -1,5 +1,6 @@
+import { ValidationError } from '../errors.js'
 import { metadataOf } from '../metadata/metadata.js'
-import type { Property } from '../metadata/model.js'
+import type { Embeddable, Property } from '../metadata/model.js'
 import { checkOptions } from '../options.js'
 import { isPlainObject } from '../types/value-type.js'
 import type { UnitOfWork } from '../unit-of-work/unit-of-work.js'
@@ -9,7 +10,8 @@ import { unitOfWorkFor } from './manager-for.js'
 import { MARKERS } from './markers.js'
 import { assignableKeys, converted, fromJson } from './set-property.js'
 import { setCollection } from './set-collection.js'
-import { knownState } from './state.js'
+import { recogniseSpread } from './spread.js'
+import { knownState, stateOf, type EntityState } from './state.js'
 import { link, setQuietly } from './two-way.js'
 
 export interface AssignOptions {
@@ -49,8 +51,12 @@ export function assignWith<T extends object>(
   const target = entity as Record<string, unknown>
   const given = data as Record<string, unknown>
   const keys = assignableKeys(given)
-  const properties = metadataOf(entity)?.properties
+  const meta = metadataOf(entity)
+  const properties = meta?.properties
   const state = knownState(entity)
+  // A constructor may fill its entity through `assign`.
+  const isBlank = !state?.constructed && !state?.snapshot && !state?.ancestry && !state?.scheduled
+  if (isBlank && meta?.relations.length) isCopy ||= recogniseSpread(stateOf(entity), meta, given)
   const defaults = state?.defaults
   const isBlind = !state?.snapshot && [given, target].some(each => each.$forUpdate === true || each.$forUpsert === true)
 
@@ -63,6 +69,7 @@ export function assignWith<T extends object>(
       setCollection(entity, property, value, unitOfWork, isCopy)
       continue
     }
+    if (state && property && target[key] === undefined) checkMergeable(state, property, value, options)
     if (options?.mergeEmbeddedProperties !== false) value = withEmbedded(property, target[key], value)
     value = converted(property, fromJson(property, value), unitOfWork, isBlind)
     if (property?.kind === 'toOne') (isCopy ? setQuietly : link)(entity, property, value)
@@ -71,6 +78,29 @@ export function assignWith<T extends object>(
   }
   if (state) withholdDefaults(state)
   return entity
+}
+
+/** JSON is written whole, so a part of it cannot be merged into a value that was not read. */
+function checkMergeable(state: EntityState, property: Property, value: unknown, options: AssignOptions = {}): void {
+  const row = state.snapshot ?? state.ancestry?.snapshot
+  if (!row || property.kind !== 'scalar' || row[property.column.index] !== undefined || !isPlainObject(value)) return
+  const { embeddable, column } = property
+  const isPart = embeddable
+    ? options.mergeEmbeddedProperties !== false && !isWhole(embeddable, value)
+    : options.mergeObjectProperties
+  if (isPart)
+    throw new ValidationError(
+      'NOT_LOADED',
+      `Cannot merge into ${column.label}: it was not read. Load it first, or give the whole value.`,
+    )
+}
+
+function isWhole({ properties }: Embeddable, data: Record<string, unknown>): boolean {
+  return [...properties.values()].every(property => {
+    const value = data[property.name]
+    if (property.kind !== 'scalar') return true
+    return property.embeddable && isPlainObject(value) ? isWhole(property.embeddable, value) : value !== undefined
+  })
 }
 
 /** Plain data for an embeddable, with the values that it leaves out taken from the present one. */

@@ -7,8 +7,9 @@ import { membersIn } from './members.js'
 import { inherit } from './patch.js'
 import { assignableKeys, converted } from './set-property.js'
 import { ensureMembers, setCollection } from './set-collection.js'
+import { recogniseSpread } from './spread.js'
 import { knownState, stateOf, type EntityState } from './state.js'
-import { mirror, ORIGINAL, setQuietly, targetOf } from './two-way.js'
+import { mirror, setQuietly, targetOf } from './two-way.js'
 
 type Data = Record<string | symbol, unknown>
 
@@ -48,10 +49,7 @@ export function entityConstructor(entity: object, data?: object | null): void {
 
 function relate(state: EntityState, meta: EntityMetadata, given: Data): void {
   const { entity } = state
-  const original = spreadFrom(given, meta)
-  // What `persist` has scheduled stays an entity of its own, as it would if it had no relations to give it away.
-  if (original && !original.snapshot && original.scheduled !== 'persist') state.replaces ??= original
-  const isCopy = original !== undefined || state.ancestry !== undefined || state.replaces !== undefined
+  const isCopy = recogniseSpread(state, meta, given) || state.ancestry !== undefined || state.replaces !== undefined
 
   for (const relation of meta.relations) {
     const value = given[relation.name]
@@ -63,11 +61,4 @@ function relate(state: EntityState, meta: EntityMetadata, given: Data): void {
       if (!isCopy) mirror(entity, relation, undefined)
     }
   }
-}
-
-/** The entity that `data` was spread from, where its relations show that. */
-function spreadFrom(data: Data, meta: EntityMetadata): EntityState | undefined {
-  const owner = meta.relations.map(({ name }) => membersIn(data[name])?.owner).find(Boolean)
-  const original = (data[ORIGINAL] as EntityState | undefined) ?? (owner && stateOf(owner))
-  return original && metadataOf(original.entity) === meta ? original : undefined
 }

@@ -6,6 +6,7 @@ import { entityConstructor } from './construct.js'
 import { construct } from './constructor-arguments.js'
 import { defaultFor, noteDefault } from './defaults.js'
 import { intentOf } from './markers.js'
+import { newCollection } from './set-collection.js'
 import { assignableKeys, converted } from './set-property.js'
 import { knownState, stateOf, type EntityState } from './state.js'
 
@@ -27,6 +28,9 @@ export function createEntity(
     keys.map(key => [key, converted(meta.properties.get(key), data[key], unitOfWork, isBlind)]),
   )
   const [entity, values] = construct(meta, ready)
+  // The row may be there already, with the children that its constructor made then.
+  for (const relation of isBlind ? meta.relations : [])
+    if (relation.kind === 'toMany' && data[relation.name] === undefined) newCollection(entity, relation)
   if (!knownState(entity)?.constructed) entityConstructor(entity, values)
   assignWith(entity, values, { ignoreUndefined: true }, unitOfWork)
 

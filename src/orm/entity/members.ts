@@ -34,6 +34,7 @@ export class Members {
   seenThrough: string | undefined
   #list: object[] | undefined
   #byKey: Map<RowKey, object> | undefined
+  #leavers: Map<RowKey | undefined, object> | undefined
 
   /** @param relation absent until the collection is found on its owner */
   constructor(
@@ -81,6 +82,21 @@ export class Members {
 
   note(item: object, present: boolean, own: boolean): void {
     ;(this.edits ??= new Map()).set(item, { present, own, at: ++clock })
+    if (own && !present) this.#leavers?.set(identityOf(item), item)
+  }
+
+  /** Forgets that this item, or another object for its row, was to be taken out. It says whether one was. */
+  keep(item: object): boolean {
+    if (!this.edits) return false
+    const isLeaving = (each: object | undefined): boolean => {
+      const edit = each && this.edits!.get(each)
+      return edit !== undefined && edit.own && !edit.present
+    }
+    if (isLeaving(item)) return this.edits.delete(item)
+    const key = identityOf(item)
+    if (key === undefined) return false
+    this.#leavers ??= new Map([...this.edits.keys()].filter(isLeaving).map(each => [identityOf(each), each]))
+    return isLeaving(this.#leavers.get(key)) && this.edits.delete(this.#leavers.get(key)!)
   }
 
   reset(items: Iterable<object>): void {
@@ -90,7 +106,7 @@ export class Members {
 
   /** Call it when items may have been given keys. */
   forgetKeys(): void {
-    this.#list = this.#byKey = undefined
+    this.#list = this.#byKey = this.#leavers = undefined
   }
 
   /** Takes on the items and edits of another. */

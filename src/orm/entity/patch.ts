@@ -7,6 +7,7 @@ import { noteDefault, propertyHoldsDefault } from './defaults.js'
 import { unitOfWorkFor } from './manager-for.js'
 import { WRITE_MARKERS } from './markers.js'
 import { setCollection } from './set-collection.js'
+import { keepOriginal, ORIGINAL } from './spread.js'
 import { stateOf, type EntityState } from './state.js'
 import { setQuietly } from './two-way.js'
 
@@ -44,6 +45,7 @@ export function patch<T extends object>(entity: T, changes: NoInfer<EntityData<T
 export function inherit(copy: EntityState, source: EntityState): void {
   copy.ancestry = source.snapshot ? { snapshot: source.snapshot, certain: true, reader: source.owner } : source.ancestry
   copy.replaces = source.snapshot ? undefined : source
+  if (copy.replaces && ORIGINAL in source.entity) keepOriginal(copy.entity)
   source.leadsCopies ||= source.scheduled === 'persist'
   copy.patched = source.patched && new Map(source.patched)
   copy.defaults = undefined

@@ -48,6 +48,8 @@ export class EntityState {
   replaces: EntityState | undefined
   /** It was scheduled or cascaded to, so copies that were made while it was new follow it into its row. */
   leadsCopies = false
+  /** The copy that was inserted in its place. */
+  successor: EntityState | undefined
   /** The properties that `patch` was given, and whether each differed from what it was patched over. */
   patched: Map<string, boolean> | undefined
   /** The transaction that last wrote it. */

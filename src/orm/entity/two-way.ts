@@ -5,18 +5,13 @@ import { ambientSessions } from '../session/ambient.js'
 import { isEntityOf, isSameRow } from './key-of.js'
 import { membersOf, type Members } from './members.js'
 import { exposeKey, Reference, unwrap } from './reference.js'
+import { keepOriginal } from './spread.js'
 import { knownState, stateOf } from './state.js'
 
 // Keeps the two sides of a relation in step. So that `book.author = ann` is seen at once, a to-one property that has
 // another side is an accessor. It is an own, enumerable one, and so is copied by spreading like any other property.
 
 type Entity = Record<string | symbol, unknown>
-
-/**
- * Holds a new entity that has joined a collection because its own link was set. A spread copy carries it along, and
- * so can take the place of its original. Otherwise each state that a reducer went through would be inserted.
- */
-export const ORIGINAL = Symbol('original')
 
 const accessors = new Map<string, PropertyDescriptor>()
 
@@ -145,11 +140,6 @@ function echo(holder: object, relation: ToMany, item: object, present: boolean):
   if (joins || !present || relation.onward) members.note(item, present, false)
 }
 
-function keepOriginal(entity: object): void {
-  const state = stateOf(entity)
-  if (!state.snapshot && !state.ancestry) Reflect.set(entity, ORIGINAL, state)
-}
-
 /**
  * Whether an entity belongs to the running work. One from a cache does not: were it to collect what requests relate to
  * it, the next request would find, and save, the entities of one that failed.
@@ -177,7 +167,7 @@ export function addItem(members: Members, item: object, quietly: boolean): void 
     if (present && members.loaded) return
     members.note(item, true, true)
     if (!quietly && relation?.inverse && isNearby(item, owner)) echo(item, relation.inverse as ToMany, owner, true)
-  } else if (!quietly || !isSameRow(targetOf(item, relation.mappedBy), owner)) {
+  } else if (members.keep(item) || !quietly || !isSameRow(targetOf(item, relation.mappedBy), owner)) {
     members.note(item, true, quietly)
     if (!quietly) link(item, relation.mappedBy, owner)
   }

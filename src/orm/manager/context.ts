@@ -4,7 +4,7 @@ import type { EntityName } from '../metadata/entity-schema.js'
 import { MetadataStorage, type EntityInfo } from '../metadata/info.js'
 import type { EntityMetadata } from '../metadata/model.js'
 import { checkChoice, invalidOption } from '../options.js'
-import { checkFilterName, type FilterOptions, type GlobalFilterOptions } from '../query/filters.js'
+import { setFilterParams, type FilterOptions, type GlobalFilterOptions } from '../query/filters.js'
 import { ambientSessions } from '../session/ambient.js'
 import type { Session } from '../session/session.js'
 import { FlushMode, withFilter, type Settings } from '../session/settings.js'
@@ -47,11 +47,7 @@ export abstract class ManagerContext {
 
   /** Gives a filter its parameters in this context, or with `false` turns it off here. */
   setFilterParams(name: string, params: object | false): void {
-    const session = this.session()
-    checkFilterName(session, name)
-    if (params !== false && (typeof params !== 'object' || params === null))
-      throw invalidOption('setFilterParams', 'params', 'an object, or false')
-    this.#change(session, { filterParams: new Map(session.unitOfWork.settings.filterParams).set(name, params) })
+    setFilterParams(this.session(), name, params)
   }
 
   getFilterParams<Params extends object = Record<string, unknown>>(name: string): Params | undefined {

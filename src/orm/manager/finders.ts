@@ -202,7 +202,8 @@ export abstract class Finders extends ManagerContext {
     relation: ToMany,
     { where, refresh: _, ...options }: ReadOptions,
   ): Promise<number> {
-    return count(this.session(), relation.target, inCollection(owner, relation, where), options)
+    const session = this.session()
+    return count(session, relation.target, inCollection(session, owner, relation, where), options)
   }
 
   /** @internal */
@@ -211,7 +212,8 @@ export abstract class Finders extends ManagerContext {
       options.orderBy ??
       relation.orderBy ??
       Object.fromEntries(relation.target.primaryKey.map(({ property }) => [property, 'asc']))
-    return find(this.session(), relation.target, inCollection(owner, relation, where), { ...options, orderBy })
+    const session = this.session()
+    return find(session, relation.target, inCollection(session, owner, relation, where), { ...options, orderBy })
   }
 }
 

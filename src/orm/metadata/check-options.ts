@@ -124,6 +124,7 @@ export function checkProperty(name: string, options: PropertyOptions): void {
   const { kind = 'scalar', mappedBy } = options
   if (!Object.values(ReferenceKind).includes(kind)) throw new InvalidValue(`there is no kind "${kind}"`)
   if (kind === '1:m' && mappedBy === undefined) throw new InvalidValue('a one-to-many needs "mappedBy"')
+  if (options.owner && mappedBy !== undefined) throw new InvalidValue('the owner takes "inversedBy", not "mappedBy"')
   const shapes = (mappedBy !== undefined && BY_KIND[`${kind} mapped`]) || BY_KIND[kind]!
   checkShapes(mappedBy !== undefined && options.owner === false ? { ...options, owner: undefined } : options, shapes)
 }

@@ -72,8 +72,9 @@ type RelationProperty<Target, Owner> = Omit<PropertyOptions<Owner>, keyof Relati
   Omit<RelationOptions<Target>, 'entity'> & { entity?: EntityThunk<Target> }
 
 export function relationOptions(kind: ReferenceKind, args: readonly unknown[]): PropertyOptions {
-  const [entity, mappedBy] = args.filter(argument => !isPlainObject(argument))
-  return { entity, mappedBy, ...args.find(isPlainObject), kind } as PropertyOptions
+  const [entity, other] = args.filter(argument => !isPlainObject(argument))
+  const options = args.find(isPlainObject)
+  return { entity, [options?.owner ? 'inversedBy' : 'mappedBy']: other, ...options, kind } as PropertyOptions
 }
 
 /** The arguments of `@SoftDeletable`. The class is named only so that `field` can be checked. */

@@ -18,13 +18,15 @@ type IsNullable<Entry> = Built<Entry> extends { readonly '~nullable': true } ? t
 
 type ValueOf<Entry> =
   Built<Entry> extends { readonly '~value': infer Value }
-    ? [Value] extends [Related<infer Target, infer Holder>]
-      ? {
-          entity: InferEntity<Target>
-          ref: Ref<InferEntity<Target>>
-          collection: Collection<InferEntity<Target>>
-        }[Holder]
-      : Value
+    ? unknown extends Value
+      ? Value
+      : [Value] extends [Related<infer Target, infer Holder>]
+        ? {
+            entity: InferEntity<Target>
+            ref: Ref<InferEntity<Target>>
+            collection: Collection<InferEntity<Target>>
+          }[Holder]
+        : Value
     : never
 
 type Inferred<Properties, Base, Repository> = {

@@ -15,17 +15,18 @@ export type Layout = readonly { readonly alias: string; readonly column: Column 
 
 /** Prints with the aliases of a builder known, next to those of the builder that it is a subquery of. */
 export function withAliases<T>(printer: Printer, parts: Parts, print: (root: Source) => T): T {
-  const { named, filters } = printer
+  const { named, filters, grouped } = printer
   const source = (alias: string, meta: Source['meta']): [string, Source] => [
     alias,
     { meta, alias: printer.dialect.quote(alias) },
   ]
   const joined = parts.joins.flatMap(({ alias, target }) => (target instanceof Fragment ? [] : [source(alias, target)]))
   printer.named = new Map([...(named ?? []), source(parts.alias, parts.meta), ...joined])
+  printer.grouped = new Map(parts.groupBy.map(field => [field, undefined]))
   try {
     return print(printer.named.get(parts.alias)!)
   } finally {
-    Object.assign(printer, { named, filters })
+    Object.assign(printer, { named, filters, grouped })
   }
 }
 
@@ -71,6 +72,16 @@ function printPageOfKeys(printer: Printer, root: Source, parts: Parts, order: st
 
 /** Counts the entities, the groups, or the values of one field, whatever the limit. */
 export function printCount(printer: Printer, root: Source, parts: Parts): string {
+  // Unlike `count(distinct …)`, a distinct select has a row for NULL.
+  if (
+    parts.operation === 'select' &&
+    parts.distinct &&
+    parts.fields.length > 0 &&
+    !parts.joins.some(join => join.isSelected)
+  ) {
+    const { sql } = printSelect(printer, root, { ...parts, orderBy: [], limit: undefined, offset: undefined }, false)
+    return `select count(*) as "count" from (${sql}) as counted`
+  }
   const rows = printRows(printer, root, parts)
   if (parts.groupBy.length > 0) return `select count(*) as "count" from (select 1 ${rows}) as counted`
   const counted = parts.operation === 'count' || parts.distinct ? parts.fields.filter(field => field !== '*') : []

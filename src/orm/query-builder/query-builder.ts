@@ -259,6 +259,13 @@ export class QueryBuilder<T extends object = object> extends Fragment {
     return printParts(this.#session(), printer, this.#parts)
   }
 
+  /** @internal */
+  override printList(printer: Printer): string {
+    const { operation, fields, meta } = this.#parts
+    const keys = meta.primaryKey.map(column => column.property)
+    return (operation === 'select' && fields.length === 0 ? this.clone().select(keys) : this).print(printer)
+  }
+
   #set(parts: Partial<Parts>): this {
     this.#parts = { ...this.#parts, ...parts }
     return this

@@ -70,8 +70,14 @@ export function plainResults(parts: Parts, layout: Layout, rows: readonly Split[
   const loose = [...new Set(layout.map(({ alias }) => alias))]
     .filter(alias => !selected.has(alias))
     .map(alias => [alias, columnsUnder(alias)] as const)
-  const flat = ({ cells, extra }: Split): Data =>
-    Object.assign({}, ...loose.map(([alias, columns]) => dataOf(columns, cells.get(alias)!)), extra) as Data
+  const flat = ({ cells, extra }: Split): Data => {
+    const data: Data = {}
+    for (const [alias, columns] of loose) {
+      for (const [name, value] of Object.entries(dataOf(columns, cells.get(alias)!)))
+        data[Object.hasOwn(data, name) ? `${alias}.${name}` : name] = value
+    }
+    return { ...data, ...extra }
+  }
   if (selected.size === 0) return rows.map(flat)
 
   const nested = ({ joined }: Branch): Data =>
@@ -114,7 +120,7 @@ export async function entityResults(
       branches.map(branch => branch.row),
       hint,
       signature,
-      parts.lockMode ? 'merge' : 'none',
+      parts.lockMode ? 'renew' : 'none',
     )
     for (const [at, { joined }] of branches.entries()) {
       for (const [join, inner] of joined) {
@@ -134,14 +140,15 @@ export async function entityResults(
 
   function fillCollection(owner: object, relation: ToMany, items: readonly object[]): void {
     const members = ensureMembers(owner, relation)
-    if (members.replacing) return
-    takeStored(members, relation, items)
     // Any condition may have left some of the stored items out.
-    members.partial =
+    const partial =
       parts.where !== undefined ||
       parts.joins.some(
         ({ condition, type, via }) => condition !== undefined || (type === 'inner' && via?.from !== parts.alias),
       )
+    if (members.replacing || (partial && members.loaded && !members.partial)) return
+    takeStored(members, relation, items)
+    members.partial = partial
     members.seenThrough = undefined
   }
 }

@@ -113,7 +113,9 @@ function printRelation(printer: Printer, source: Source, relation: Relation, val
 
   if (value === null) return isSet(false)
   if (!isPlainObject(value)) return byKey(value)
-  if (!relation.mappedBy && soleKey(target, value)) return byKey({ $eq: value })
+  // Under `$not`, an empty link must count as "no such row", as it does in a subquery.
+  if (!relation.mappedBy && soleKey(target, value))
+    return all([byKey({ $eq: value }), relation.columns[0]!.allowsNull ? isSet(true) : 'true'])
 
   const entries = entriesOf(source, value, depth)
   if (Reflect.ownKeys(value).length === 0) throw invalidCondition(source, `"${name}" is an empty object`)

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import { isPromise } from 'node:util/types'
 import type { EntityManager } from '../entity-manager.js'
 import { ValidationError } from '../errors.js'
@@ -55,7 +56,36 @@ export function checkFilter(name: string, filter: FilterOptions, isGlobal: boole
   for (const flag of ['default', 'args', 'enforce'] as const) checkChoice(subject, flag, filter[flag], [true, false])
 }
 
-export function checkFilterName({ database, unitOfWork }: Session, name: string): void {
+export function setFilterParams(session: Session, name: string, params: object | false): void {
+  checkFilterName(session, name)
+  if (params !== false && (typeof params !== 'object' || params === null))
+    throw invalidOption('setFilterParams', 'params', 'an object, or false')
+  const { unitOfWork } = session
+  const { settings, decidedFilters } = unitOfWork
+  const before = settings.filterParams.get(name)
+  if (before !== undefined && !isDeepStrictEqual(before, params) && holdsWrites(session, name)) {
+    // What is in state by now would be saved under parameters that it was not made for.
+    if (decidedFilters?.has(name)) {
+      throw new ValidationError(
+        'FILTER_PARAMS',
+        `The filter "${name}" has other parameters already, and a lifecycle saves everything under one set. ` +
+          'Give this work a lifecycle with "independent: true", or use the "filters" option of a query.',
+      )
+    }
+    if (before) for (const state of unitOfWork.tracked.keys()) state.verified = false
+  }
+  decidedFilters?.add(name)
+  unitOfWork.settings = { ...settings, filterParams: new Map(settings.filterParams).set(name, params) }
+}
+
+function holdsWrites({ database, unitOfWork }: Session, name: string): boolean {
+  return [unitOfWork.settings, ...database.metadata.all].some(({ filters }) => {
+    const filter = filters.get(name)
+    return filter?.default === true && isEnforced(filter)
+  })
+}
+
+function checkFilterName({ database, unitOfWork }: Session, name: string): void {
   if (
     name === SOFT_DELETABLE_FILTER ||
     unitOfWork.settings.filters.has(name) ||
@@ -132,7 +162,7 @@ export class ActiveFilters {
         const isOn =
           this.#given(name) ??
           (filter.default === true && this.#session.unitOfWork.settings.filterParams.get(name) !== false)
-        return isOn !== false && (keeps?.(name, filter.enforce ?? takesParameters(filter)) ?? true)
+        return isOn !== false && (keeps?.(name, isEnforced(filter)) ?? true)
       },
     )
   }
@@ -169,6 +199,10 @@ export class ActiveFilters {
     if (Array.isArray(selection)) return selection.includes(name) || undefined
     return isPlainObject(selection) && Object.hasOwn(selection, name) ? selection[name] : undefined
   }
+}
+
+function isEnforced(filter: FilterOptions): boolean {
+  return filter.enforce ?? takesParameters(filter)
 }
 
 function takesParameters({ cond, args }: FilterOptions): boolean {

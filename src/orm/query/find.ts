@@ -43,7 +43,7 @@ export async function find(
   const signature = await reading.signature(meta)
   const rows = await reading.rows(select, lock ? 'write' : 'read')
   // What was read before the lock was taken may be out of date, and bringing it up to date is the point of a lock.
-  const entities = reading.entities(meta, rows, hint, signature, lock ? 'merge' : 'none')
+  const entities = reading.entities(meta, rows, hint, signature, lock ? 'renew' : 'none')
   await populateResult(reading, meta, entities, hint)
   return entities
 }

@@ -99,7 +99,8 @@ export async function loadCollection(
 }
 
 /** The condition that the stored items of a collection satisfy. */
-export function inCollection(owner: object, relation: ToMany, where: unknown = {}): Fragment {
+export function inCollection(session: Session, owner: object, relation: ToMany, where: unknown = {}): Fragment {
+  session.unitOfWork.checkSchema(stateOf(owner), relation.source, 'load')
   const { target, mappedBy, onward } = relation
   return new RawFragment((printer, alias) => {
     const source = { meta: target, alias }
@@ -121,6 +122,8 @@ export async function lock(
   checkOptions('lock', options, ['lockVersion', 'filters', 'logging', 'loggerContext'])
   const meta = session.database.metadata.of(entity)
   storedRow(meta, entity, 'lock')
+  const state = stateOf(entity)
+  session.unitOfWork.checkSchema(state, meta, 'load')
   const reading = new Reading(session, options)
   const hint = readHint(meta, undefined)
   if (mode === LockMode.OPTIMISTIC) {
@@ -138,8 +141,11 @@ export async function lock(
     selectStatement(printer, source, selectionFor(meta, hint), { conditions: conditions(printer), lock: kind }),
   )
   const [row] = await reading.rows(select, 'write')
-  if (row && Object.isExtensible(entity)) absorb(session.unitOfWork, stateOf(entity), row, false)
-  return row !== undefined
+  if (!row || !Object.isExtensible(entity)) return row !== undefined
+  absorb(session.unitOfWork, state, row, 'renew')
+  reading.notice(state)
+  await reading.finish()
+  return true
 }
 
 function storedRow(meta: EntityMetadata, entity: object, verb: string): Row {

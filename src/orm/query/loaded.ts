@@ -1,5 +1,5 @@
 import type { LoadedCollection } from '../entity/collection.js'
-import type { AnyCollection, AnyReference, EntityKey, KeyProperty, Leaf } from '../entity/data.js'
+import type { AnyCollection, AnyReference, EntityKey, KeyProperty, Leaf, LoadedFrom } from '../entity/data.js'
 import type { Markers } from '../entity/markers.js'
 import type { LoadedReference } from '../entity/reference.js'
 
@@ -50,8 +50,9 @@ export type Loaded<T, Hint extends string = never, Fields extends string = '*', 
 ] extends ['*', never]
   ? [Hint] extends [never]
     ? T
-    : Opened<T, Named<T, Hint>, Hint, '*', never> & T
+    : Opened<T, Named<T, Hint>, Hint, '*', never> & T & LoadedFrom<T>
   : Opened<T, Named<T, Hint | Deep<Fields>>, Hint, Fields, Excluded> &
+      LoadedFrom<T> &
       Omit<
         '*' extends Fields ? T : Pick<T, Named<T, Fields> | KeyProperty<T> | (keyof Markers & keyof T)>,
         Excluded | Head<Hint> | Deep<Fields>

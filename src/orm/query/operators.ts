@@ -15,6 +15,8 @@ export interface Subject {
   readonly printer: Printer
   readonly source: Source
   readonly name: string
+  /** It is known to hold something else than text. */
+  readonly isNoText?: boolean
   /** Each call may bind values. */
   sql(): string
   compare(operator: Comparison, operand: unknown): string
@@ -89,7 +91,7 @@ function printOperator(subject: Subject, operator: string, operand: unknown, dep
 
 function printOneOf(subject: Subject, operator: string, operand: unknown): string {
   const { printer, source } = subject
-  if (operand instanceof Fragment) return `${subject.sql()} in (${operand.print(printer, source.alias)})`
+  if (operand instanceof Fragment) return `${subject.sql()} in (${operand.printList(printer, source.alias)})`
   const items = listOf(source, operator, operand)
   const values = items.filter(item => item !== null)
   const parts = values.length > 0 ? [subject.oneOf(values)] : []
@@ -98,6 +100,7 @@ function printOneOf(subject: Subject, operator: string, operand: unknown): strin
 
 function printMatch(subject: Subject, operator: TextMatch, pattern: unknown): string {
   const { printer, source, name } = subject
+  if (subject.isNoText) throw invalidCondition(source, `${operator} needs a text column, and "${name}" is none`)
   try {
     if (operator === '$re' && isRegExp(pattern)) return printer.dialect.matchRegExp(subject.sql(), pattern, printer)
     const operand =
@@ -132,6 +135,7 @@ export function columnSubject(printer: Printer, source: Source, column: Column):
         items.map(item => [cellToCompare(column, item)]),
         printer,
       ),
+    isNoText: !['string', 'character', 'text', 'binary', 'json', 'other'].includes(kind),
     isValue: () => kind === 'array' || kind === 'json',
     special: (key, operand, depth) =>
       key === '$size' && element

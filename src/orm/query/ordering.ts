@@ -170,17 +170,17 @@ function jsonTerms(
     )
   const { column } = root
   const document = json.document(column, printer.column(source, column))
-  const sql = json.value(
-    document,
-    blamed(column, () => column.type.jsonKeys?.(keys) ?? keys.map(encodeText)),
-    printer,
-  )
-  const ordering = readDirection([...path, ...keys].join('.'), value)
+  const stored = blamed(column, () => column.type.jsonKeys?.(keys) ?? keys.map(encodeText))
+  const field = keys.reduce<Property | undefined>(
+    (outer, key) => (outer?.kind === 'scalar' ? outer.embeddable?.properties.get(key) : undefined),
+    root,
+  )?.columns[0]
+  const holdsDigits = field?.type.storage.kind === 'bigint' || field?.type.storage.kind === 'decimal'
   return [
     {
-      ...ordering,
-      sql,
-      column: { ...column, type: jsonType({ kind: 'json' }) },
+      ...readDirection([...path, ...keys].join('.'), value),
+      sql: (holdsDigits ? json.digits : json.value)(document, stored, printer),
+      column: { ...column, type: holdsDigits ? field.type : jsonType({ kind: 'json' }) },
       nullable: true,
       path: [...path, ...keys],
     },

@@ -92,6 +92,7 @@ export async function complete(
       .of(state.entity)
       .columns.some(({ index }) => selection.has(index) && row[index] === undefined)
   }
+  for (const entity of entities) unitOfWork.checkSchema(stateOf(entity), meta, 'load')
   const states = entities.map(stateOf).filter(lacks)
   if (states.length === 0) return entities
 
@@ -108,7 +109,8 @@ export async function complete(
       Object.isExtensible(state.entity)
     ) {
       // A copy, or an object from elsewhere. It is the one that the caller holds, so it gets the values too.
-      absorb(unitOfWork, state, row, reading.options.refresh === true)
+      absorb(unitOfWork, state, row, reading.options.refresh ? 'overwrite' : 'merge')
+      reading.notice(state)
       state.seenThrough = signature
       if (state.snapshot) unitOfWork.track(state, database.metadata.of(state.entity))
     }
@@ -124,31 +126,31 @@ export async function loadCollections(
   hint: Hint,
 ): Promise<readonly object[]> {
   const { target, mappedBy } = relation
+  const { unitOfWork } = reading.session
+  const { refresh } = reading.options
+  for (const owner of owners) unitOfWork.checkSchema(stateOf(owner), relation.source, 'load')
   const signature = await reading.signature(target)
+  const view = target.table.schema === '*' ? `${unitOfWork.settings.schema} ${signature}` : signature
+  const isWhole = ({ loaded, partial, seenThrough }: Members): boolean =>
+    loaded && !partial && seenThrough === view && !refresh
+  // Whoever has loaded a collection whole goes on using it, so a later condition does not narrow it.
+  const takesRows = (members: Members): boolean =>
+    !members.replacing && (!isWhole(members) || (hint.orderBy !== undefined && hint.where === undefined))
   const collections = owners.map(owner => ensureMembers(owner, relation))
-  const isOutdated = ({ loaded, partial, seenThrough }: Members): boolean =>
-    !loaded || partial || seenThrough !== signature || Boolean(hint.where ?? hint.orderBy ?? reading.options.refresh)
   const pending = collections.filter(
-    members =>
-      !members.replacing &&
-      !isNew(stateOf(members.owner)) &&
-      isOutdated(members) &&
-      identityOf(members.owner) !== undefined,
+    members => takesRows(members) && !isNew(stateOf(members.owner)) && identityOf(members.owner) !== undefined,
   )
 
   if (pending.length > 0) {
     const keys = pending.map(({ owner }) => keyOf(mappedBy.target, owner)!)
     const rows = await rowsByOwner(reading, relation, keys, hint)
     for (const [at, members] of pending.entries()) {
-      if (members.replacing) continue
-      if (reading.options.refresh) members.edits = undefined
-      takeStored(
-        members,
-        relation,
-        reading.entities(target, rows.get(identity(mappedBy.target, keys[at]!)) ?? [], hint, signature),
-      )
+      const items = reading.entities(target, rows.get(identity(mappedBy.target, keys[at]!)) ?? [], hint, signature)
+      if (!takesRows(members)) continue
+      if (refresh) members.edits = undefined
+      takeStored(members, relation, items)
       members.partial = hint.where !== undefined
-      members.seenThrough = signature
+      members.seenThrough = view
     }
   }
   const listed: object[] = []

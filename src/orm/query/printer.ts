@@ -14,6 +14,11 @@ export interface Source {
 export abstract class Fragment extends Deferred {
   /** @internal `alias` is that of the entity which the fragment is about. */
   abstract print(printer: Printer, alias: string): string
+
+  /** @internal As the list of an `$in`. */
+  printList(printer: Printer, alias: string): string {
+    return this.print(printer, alias)
+  }
 }
 
 /** What one statement needs while its text is written: its values, its aliases and the filters in force. */
@@ -23,6 +28,8 @@ export class Printer {
   readonly tables = new Set<Table>()
   /** The aliases that a query builder has named. */
   named: ReadonlyMap<string, Source> | undefined
+  /** What a query builder groups by, and its SQL once printed. The database knows it again only by the same placeholders. */
+  grouped: Map<unknown, string | undefined> | undefined
   #aliases = 0
   #inlines = false
 

@@ -22,7 +22,10 @@ export class RawFragment extends Fragment {
 
   /** @internal */
   print(printer: Printer, alias: string): string {
-    return this.#print(printer, alias)
+    const { grouped } = printer
+    const sql = grouped?.get(this) ?? this.#print(printer, alias)
+    if (grouped?.has(this)) grouped.set(this, sql)
+    return sql
   }
 
   [Symbol.toPrimitive](): symbol {

@@ -1,14 +1,17 @@
 import type { Result, Statement } from '../drivers/driver.js'
 import { stateOf, type EntityState } from '../entity/state.js'
+import { cellsOf } from '../metadata/cells.js'
 import type { EntityMetadata } from '../metadata/model.js'
 import { checkChoice, checkOptions } from '../options.js'
 import type { Session } from '../session/session.js'
 import { FlushMode } from '../session/settings.js'
 import type { Row } from '../types/value-type.js'
-import { hydrate, type Refresh } from '../unit-of-work/hydrate.js'
+import { groupBy } from '../unit-of-work/group-by.js'
+import { absorb, hydrate, type Refresh } from '../unit-of-work/hydrate.js'
+import { identity, rowsByKey } from './batched-rows.js'
 import { printVisible } from './conditions.js'
 import { ActiveFilters, whenPrintable } from './filters.js'
-import type { Hint } from './hints.js'
+import { NO_HINT, type Hint } from './hints.js'
 import { Printer } from './printer.js'
 import type { ReadOptions } from './read-options.js'
 import { readSelected, rootOf, type Select } from './select.js'
@@ -20,6 +23,7 @@ export class Reading {
   readonly isShareable: boolean
   readonly #logging: Statement['logging']
   #unannounced: EntityState[] | undefined
+  #behind: Set<EntityState> | undefined
   #wasCached = false
 
   constructor(
@@ -88,7 +92,7 @@ export class Reading {
     least: Refresh = 'none',
   ): object[] {
     const { unitOfWork } = this.session
-    const refresh = this.options.refresh ? 'overwrite' : hint.lazy || hint.all ? 'merge' : least
+    const refresh = this.options.refresh ? 'overwrite' : least === 'none' && (hint.lazy || hint.all) ? 'merge' : least
     const states = hydrate(unitOfWork, meta, rows, {
       refresh,
       mayBeOld: this.#wasCached,
@@ -103,11 +107,32 @@ export class Reading {
 
   notice(state: EntityState): void {
     if (state.unannounced) (this.#unannounced ??= []).push(state)
+    if (state.stale) (this.#behind ??= new Set()).add(state)
   }
 
-  /** Runs the `onLoad` hooks, now that everything is populated. */
+  /** Call it when everything is populated. It catches up, and runs the `onLoad` hooks. */
   finish(): Promise<void> | undefined {
+    if (this.#behind) return this.catchUp().then(() => this.finish())
     return this.#unannounced && this.#announce(this.#unannounced.splice(0))
+  }
+
+  /** Reads again the columns that entities had loaded before, where this read has renewed only the others. */
+  async catchUp(): Promise<void> {
+    const { unitOfWork, database } = this.session
+    const behind = [...(this.#behind ?? [])].filter(state => state.stale)
+    this.#behind = undefined
+    for (const states of groupBy(behind, ({ entity }) => database.metadata.of(entity))) {
+      const meta = database.metadata.of(states[0]!.entity)
+      const seen = states.map(({ snapshot, ancestry }) => snapshot ?? ancestry!.snapshot)
+      const loaded = meta.columns.filter(({ index }) => seen.some(row => row[index] !== undefined))
+      const fields = new Set(loaded.map(column => column.property))
+      const keys = seen.map(row => cellsOf(meta.primaryKey, row))
+      const rows = await rowsByKey(this, meta, keys, { ...NO_HINT, fields, lazy: fields })
+      for (const [at, state] of states.entries()) {
+        const row = rows.get(identity(meta, keys[at]!))
+        if (row) absorb(unitOfWork, state, row, this.options.refresh ? 'overwrite' : 'merge')
+      }
+    }
   }
 
   async #announce(states: readonly EntityState[]): Promise<void> {

@@ -1,7 +1,8 @@
 import { setFromRow, valueAt, type Setter } from '../entity/column-values.js'
 import { WRITE_MARKERS } from '../entity/markers.js'
 import type { EntityState } from '../entity/state.js'
-import { ORIGINAL, setQuietly } from '../entity/two-way.js'
+import { ORIGINAL } from '../entity/spread.js'
+import { setQuietly } from '../entity/two-way.js'
 import { rowKey } from '../metadata/cells.js'
 import type { Column } from '../metadata/model.js'
 import type { Journal } from '../session/journal.js'
@@ -37,6 +38,7 @@ export function applyChange(unitOfWork: UnitOfWork, { journal }: Transaction, ch
   const hasDerived = meta.columns.some(column => column.derived)
   for (const member of change.members) {
     const { state } = member
+    if (state.replaces && operation === 'insert') retireOriginals(state, journal)
     const snapshot = (state.snapshot = receive(unitOfWork, member, change, journal))
     state.gone = state.vanished = false
     state.ancestry = state.replaces = state.patched = state.seenThrough = undefined
@@ -59,6 +61,15 @@ export function applyChange(unitOfWork: UnitOfWork, { journal }: Transaction, ch
   const { state } = change.members[0]!
   const known = unitOfWork.register(state, meta)
   if (known !== state && !change.members.some(member => member.state === known)) known.stale = true
+}
+
+/** An entity that was on its way to being inserted must not get a second row later. Any other is only a template. */
+function retireOriginals(copy: EntityState, journal: Journal): void {
+  const originals: EntityState[] = []
+  for (let each = copy.replaces; each && !each.snapshot && !each.writer?.pending; each = each.replaces)
+    originals.push(each)
+  for (const original of originals.slice(0, originals.findLastIndex(each => each.leadsCopies) + 1))
+    if (!original.successor) journal.set(original, 'successor', copy)
 }
 
 /** Gives the entity the values that it did not supply itself, and returns its new snapshot. */

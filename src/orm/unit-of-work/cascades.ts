@@ -96,6 +96,7 @@ export class Cascades implements Verdicts {
           for (const entity of related[at]!)
             if (stillBelongs(stateOf(entity), origin, relation, keys[at]!, instances))
               this.#pass(origin, stateOf(entity))
+            else if (action === 'soft') this.#setApart(origin, stateOf(entity), relation.target)
         }
       }
     }
@@ -121,6 +122,18 @@ export class Cascades implements Verdicts {
       stateOf(entity).snapshot ? [cellsOf(meta.primaryKey, stateOf(entity).snapshot!)] : [],
     )
     if (keys.length > 0) await lookups.rows(meta, keys, { withDeleted: true, withHidden: true })
+  }
+
+  /** An orphan must not share its parent's time, or it would be restored with it. */
+  #setApart({ change }: Origin, state: EntityState, { softDelete }: EntityMetadata): void {
+    const { kind, length = 3 } = softDelete!.column.type.storage
+    const stamp = this.#stamps.get(state)
+    if (
+      kind === 'datetime' &&
+      typeof stamp === 'number' &&
+      stamp === change.cells[change.meta.softDelete!.column.index]
+    )
+      this.#stamps.set(state, stamp - 10 ** (3 - Math.min(length, 3)))
   }
 
   #pass({ action, change, states }: Origin, state: EntityState): void {

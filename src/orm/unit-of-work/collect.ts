@@ -1,4 +1,4 @@
-import { insertedOriginal } from '../entity/key-of.js'
+import { identityOf, insertedOriginal } from '../entity/key-of.js'
 import { intentOf, isRemoval, type Intent } from '../entity/markers.js'
 import type { EntityState } from '../entity/state.js'
 import { ConflictingWritesError } from '../errors.js'
@@ -31,7 +31,7 @@ export function collectChanges(unitOfWork: UnitOfWork, writer: object, verdicts:
     const intent = verdicts.intentFor(state) ?? intentOf(state)
     if (intent === 'skip' && !state.gone) continue
     if (state.writer?.pending && state.writer !== writer) throw writtenElsewhere(meta)
-    if (meta.table.schema === '*') checkSchema(unitOfWork, state, meta)
+    unitOfWork.checkSchema(state, meta, 'save')
     if (intent === 'skip' || (intent === 'save' && isClean(state, meta))) continue
     ;(intent === 'purge' ? purged : intent === 'delete' ? deleted : others).push([state, meta, intent])
   }
@@ -75,6 +75,7 @@ class Collector {
     const known = unitOfWork.identities.get(meta, identity)
     const original = known?.standsForRow ? known : undefined
     const baseline = inserted ?? this.#baseline(state, meta, identity, original)
+    if (!baseline && intent === 'save' && !state.gone) checkNotSucceeded(state, meta, identity)
     const outdated = !original || original.snapshot !== baseline || original.owner !== unitOfWork || original.stale
     // A marker on an object that was never read proves nothing, whatever else has been loaded.
     const isCopy = state.ancestry !== undefined && state.ancestry.certain
@@ -184,11 +185,12 @@ function writtenElsewhere(meta: EntityMetadata): ConflictingWritesError {
   )
 }
 
-/** The same key means another row in another schema. */
-function checkSchema({ settings }: UnitOfWork, state: EntityState, meta: EntityMetadata): void {
-  const reader = state.owner ?? state.ancestry?.reader
-  if (!reader || reader.settings.schema === settings.schema) return
-  throw new ConflictingWritesError(
-    `Cannot save this ${meta.name}: it was read from another schema. Load it in this one.`,
-  )
+function checkNotSucceeded(state: EntityState, meta: EntityMetadata, identity: RowKey | undefined): void {
+  for (let each: EntityState | undefined = state; each && !each.snapshot; each = each.replaces) {
+    if (!each.successor || identityOf(each.entity, meta) !== identity) continue
+    throw new ConflictingWritesError(
+      `Cannot insert this ${meta.name}: a copy of it, or of its original, was inserted in its place. Go on with that ` +
+        'copy. For a template, make the entity with `new`, and do not persist it.',
+    )
+  }
 }

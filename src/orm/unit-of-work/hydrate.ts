@@ -10,8 +10,11 @@ import { matchesCell, sameCell, type Row } from '../types/value-type.js'
 import { classOf } from './class-of.js'
 import type { UnitOfWork } from './unit-of-work.js'
 
-/** What a row does to an entity that was loaded before: nothing, update what was not edited, or replace all. */
-export type Refresh = 'none' | 'merge' | 'overwrite'
+/**
+ * What a row does to an entity that was loaded before: nothing, update what was not edited, or replace all. `renew` is
+ * a `merge` after which nothing that was read earlier may be trusted, as under a lock.
+ */
+export type Refresh = 'none' | 'merge' | 'renew' | 'overwrite'
 
 interface Hydration {
   readonly refresh: Refresh
@@ -38,7 +41,7 @@ export function hydrate(
       }
       // An entity that another unit of work owns may be in use there, and a frozen one cannot take new values.
       if (known.owner === unitOfWork && Object.isExtensible(known.entity)) {
-        absorb(unitOfWork, known, row, refresh === 'overwrite')
+        absorb(unitOfWork, known, row, refresh)
         known.verified = true
         return known
       }
@@ -64,9 +67,10 @@ export function lacksColumns(meta: EntityMetadata, row: Row): boolean {
   return meta.columns.some(({ lazy, index }) => !lazy && row[index] === undefined)
 }
 
-/** Brings an entity, or a copy, up to date with its row. Unless told to overwrite, it keeps unsaved edits. */
-export function absorb(unitOfWork: UnitOfWork, state: EntityState, row: Row, overwrite: boolean): void {
+/** Brings an entity, or a copy, up to date with its row. It stays `stale` if the row lacks columns that it had. */
+export function absorb(unitOfWork: UnitOfWork, state: EntityState, row: Row, refresh: Refresh): void {
   const { entity } = state
+  const overwrite = refresh === 'overwrite'
   const before = state.snapshot ?? state.ancestry!.snapshot
   const present = unitOfWork.metadata.of(entity)
   const meta = classOf(present, row)
@@ -76,6 +80,12 @@ export function absorb(unitOfWork: UnitOfWork, state: EntityState, row: Row, ove
     if (unitOfWork.tracked.has(state)) unitOfWork.tracked.set(state, meta)
   }
 
+  const { version } = meta
+  const hasMovedOn =
+    version && before[version.index] !== undefined && !sameCell(before[version.index], row[version.index])
+  state.stale =
+    (state.stale || overwrite || refresh === 'renew' || hasMovedOn === true) &&
+    before.some((cell, index) => cell !== undefined && row[index] === undefined)
   const snapshot = [...row]
   if (!state.initialized && before.length <= meta.primaryKey.length && meta.accessors.unchanged(entity, before)) {
     meta.accessors.fill(entity, row, unitOfWork)
@@ -85,7 +95,7 @@ export function absorb(unitOfWork: UnitOfWork, state: EntityState, row: Row, ove
   if (state.snapshot) state.snapshot = snapshot
   else state.ancestry = { ...state.ancestry!, snapshot }
   state.partial = lacksColumns(meta, snapshot)
-  state.stale = false
+
   if (overwrite) state.patched = state.released = undefined
   if (!state.partial) state.defaults = undefined
   if (!state.initialized) initialise(unitOfWork, state, meta)
@@ -111,20 +121,17 @@ function reconcile(
   const edited = overwrite ? [] : meta.columns.filter(isEdited)
   // The parts of a link stand or fall together.
   const kept = new Set(edited.flatMap(column => column.link?.relation.columns ?? column))
-  const version = meta.version && before[meta.version.index] !== undefined ? meta.version : undefined
-  const hasMovedOn = version && !sameCell(before[version.index], snapshot[version.index])
-  // The edits were made to the version that was seen then, and a flush must still check that one.
-  if (version && kept.size > 0) snapshot[version.index] = before[version.index]
+  // Edits, and what this read did not bring, are of the version that was seen then. A flush must still check that one.
+  const seen = meta.version && before[meta.version.index]
+  if (seen !== undefined && (kept.size > 0 || state.stale)) snapshot[meta.version!.index] = seen
 
   const incoming = snapshot.slice()
   for (const { index } of kept) incoming[index] = undefined
   for (const column of meta.columns) {
-    const { index, property } = column
+    const { index } = column
     const [value, cell] = [values[index], snapshot[index]]
     if (cell === undefined) {
-      // What this read did not bring is of the older version, and must not pass for the newer one.
-      if (hasMovedOn && kept.size === 0 && !column.leaf) quietly(column)(entity, property, undefined)
-      else snapshot[index] = before[index]
+      snapshot[index] = before[index]
     } else if (!kept.has(column) && (value === undefined || !matchesCell(column.type, value, cell))) {
       setFromRow(entity, column, incoming, unitOfWork, value === undefined ? quietly(column) : inStep(column))
     }

@@ -31,19 +31,23 @@ export class Lookups {
   async rows(meta: EntityMetadata, keys: readonly Cell[][], sight: Sight): Promise<(EntityState | undefined)[]> {
     const reading = this.#reading(sight)
     const rows = await rowsByKey(reading, meta, keys, NO_HINT)
-    return keys.map(key => {
+    const found = keys.map(key => {
       const row = rows.get(identity(meta, key))
       return row && stateOf(reading.entities(meta, [row], NO_HINT, undefined)[0]!)
     })
+    await reading.catchUp()
+    return found
   }
 
   /** For each key, the entities that point at it or are paired with it. */
   async related(relation: Relation, keys: readonly Cell[][], sight: Sight): Promise<object[][]> {
     const reading = this.#reading(sight)
     const rows = await rowsByOwner(reading, relation, keys, NO_HINT)
-    return keys.map(key =>
+    const found = keys.map(key =>
       reading.entities(relation.target, rows.get(identity(relation.source, key)) ?? [], NO_HINT, undefined),
     )
+    await reading.catchUp()
+    return found
   }
 
   /** The primary keys of the rows that upserts by another key will find. */

@@ -23,7 +23,12 @@ export function merge(unitOfWork: UnitOfWork, meta: EntityMetadata, given: objec
   const known = unitOfWork.known(meta, key)
   if (known && known.entity !== entity) {
     if (refresh || !known.initialized)
-      absorb(unitOfWork, known, stateOf(entity).snapshot ?? rowOf(unitOfWork.metadata.of(entity), entity), refresh)
+      absorb(
+        unitOfWork,
+        known,
+        stateOf(entity).snapshot ?? rowOf(unitOfWork.metadata.of(entity), entity),
+        refresh ? 'overwrite' : 'merge',
+      )
     if (refresh || !stateOf(entity).snapshot) return known.entity
   }
 
@@ -39,9 +44,11 @@ function adopt(unitOfWork: UnitOfWork, state: EntityState): object[] {
   const isFresh = !state.snapshot && !state.ancestry
   if (isFresh && !settledKey(meta, entity)) return []
   if (isFresh) {
+    checkClass(meta, entity)
     state.snapshot = rowOf(meta, entity)
     state.initialized = true
-    state.partial = lacksColumns(meta, state.snapshot)
+    // Its row may yet turn out to be of a subclass.
+    state.partial = meta.subclasses.length > 0 || lacksColumns(meta, state.snapshot)
   }
   if (state.owner !== unitOfWork) state.verified = false
   state.owner = unitOfWork
@@ -55,6 +62,16 @@ function adopt(unitOfWork: UnitOfWork, state: EntityState): object[] {
     }
     return members?.list ?? []
   })
+}
+
+function checkClass(meta: EntityMetadata, entity: Record<string, unknown>): void {
+  const isForeign = (name: string): boolean => !meta.properties.has(name) && entity[name] !== undefined
+  if (!meta.abstract && !meta.subclasses.some(({ properties }) => [...properties.keys()].some(isForeign))) return
+  throw new ValidationError(
+    'INVALID_VALUE',
+    `Cannot merge this ${meta.name}: its data does not say which subclass it is. Merge it as that, or give ` +
+      `"${meta.table.discriminator!.property}".`,
+  )
 }
 
 function rowOf(meta: EntityMetadata, entity: object): Row {

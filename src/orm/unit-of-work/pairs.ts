@@ -1,3 +1,4 @@
+import { ConflictingWritesError } from '../errors.js'
 import { keyRow } from '../entity/key-of.js'
 import { isNew } from '../entity/markers.js'
 import type { Edit, Members } from '../entity/members.js'
@@ -53,6 +54,7 @@ export function pairChanges(collections: readonly Members[], changes: readonly C
       pivots.add(pivot)
     }
   }
+  for (const change of changes) if (pivots.has(change.meta) && change.operation === 'update') checkStays(change, latest)
   // In one order, so that two flushes which add the same pairs cannot each wait for the other.
   return [...pivots].flatMap(pivot =>
     [...latest.of(pivot)].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, { change }]) => change),
@@ -63,4 +65,15 @@ function pairKey(one: ToOne, other: ToOne): readonly Column[] {
   const [first, second] = one.columns[0]!.index < other.columns[0]!.index ? [one, other] : [other, one]
   if (!pairKeys.has(first)) pairKeys.set(first, [...first.columns, ...second.columns])
   return pairKeys.get(first)!
+}
+
+function checkStays({ meta, cells, baseline, subject }: ChangeSet, pairs: RowMap<{ change: ChangeSet }>): void {
+  const row = Array.from(cells, (cell, index) => cell ?? baseline?.[index])
+  for (const key of new Set(meta.table.links.map(link => pairKeys.get(link)))) {
+    if (key && pairs.get(meta, `${key[0]!.index} ${rowKey(key, row)}`)?.change.operation === 'delete') {
+      throw new ConflictingWritesError(
+        `Cannot save ${subject}: it is changed, and its pair is taken out of a collection. Do only one of the two.`,
+      )
+    }
+  }
 }

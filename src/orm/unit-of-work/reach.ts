@@ -87,6 +87,11 @@ class Pass {
   #follow(entity: object, skipsNew: boolean): void {
     const { tracked, reached, metadata } = this.#unitOfWork
     const state = stateOf(entity)
+    if (state.successor && !this.#successors.has(state)) {
+      this.#successors.set(state, state.successor)
+      this.#changed = true
+      return
+    }
     if (tracked.has(state) || (skipsNew && isNew(state)) || (this.#onlyUnsaved && state.snapshot)) return
     this.#unitOfWork.track(state, metadata.of(entity))
     if (state.snapshot) return

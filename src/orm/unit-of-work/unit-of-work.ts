@@ -1,3 +1,4 @@
+import { ValidationError } from '../errors.js'
 import type { EntityManager } from '../entity-manager.js'
 import { identityOf } from '../entity/key-of.js'
 import { intentOf, isRemoval } from '../entity/markers.js'
@@ -26,6 +27,8 @@ export class UnitOfWork {
   readonly waiting = new Set<Table>()
   /** The versions that rows went through in the open transaction, oldest first. */
   readonly ownVersions = new RowMap<{ versions: readonly Cell[]; writer: { pending: boolean } }>()
+  /** In a lifecycle: the filters whose parameters are decided. */
+  decidedFilters: Set<string> | undefined
   /** Its work is over, so its entities are now someone's cache. */
   ended = false
   em!: EntityManager
@@ -131,6 +134,16 @@ export class UnitOfWork {
   /** Whether it has reached the row itself. */
   hasVerified(state: EntityState | undefined): boolean {
     return state?.owner === this && state.verified
+  }
+
+  /** The same key means another row in another schema. */
+  checkSchema(state: EntityState, meta: EntityMetadata, verb: 'save' | 'load'): void {
+    const reader = meta.table.schema === '*' ? (state.owner ?? state.ancestry?.reader) : undefined
+    if (!reader || reader.settings.schema === this.settings.schema) return
+    throw new ValidationError(
+      'OTHER_SCHEMA',
+      `Cannot ${verb} this ${meta.name}: it was read from another schema. Find it in this one.`,
+    )
   }
 
   /** Makes the next query read the rows of a table again, after a write that went past their entities. */

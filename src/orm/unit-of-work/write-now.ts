@@ -1,3 +1,4 @@
+import { Reading } from '../query/reading.js'
 import { createEntity } from '../entity/create.js'
 import { isEntityOf, keyValue } from '../entity/key-of.js'
 import { isNew } from '../entity/markers.js'
@@ -33,12 +34,16 @@ export async function upsert(
     },
   )
   const { unitOfWork } = session
-  return states.map(state => {
+  const reading = new Reading(session, { cache: false, filters: options.filters })
+  const entities = states.map(state => {
     const known = (state.snapshot && unitOfWork.known(meta, state.snapshot)) ?? state
     if (known === state || known.owner !== unitOfWork || !Object.isExtensible(known.entity)) return state.entity
-    absorb(unitOfWork, known, state.snapshot!, false)
+    absorb(unitOfWork, known, state.snapshot!, 'merge')
+    reading.notice(known)
     return known.entity
   })
+  await reading.catchUp()
+  return entities
 }
 
 /** Writes nothing else, and runs no hook. It returns the keys. */

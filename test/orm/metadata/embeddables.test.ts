@@ -158,4 +158,19 @@ onEachDatabase({ entities: [Shop] }, db => {
       home: { since: new Date(0) },
     })
   })
+
+  test('a part cannot be merged into JSON that was not read', async () => {
+    await db.save(() => new Shop({ home: FULL, work: FULL }))
+    const assign = work => db.run(async () => em().assign(await em().findOne(Shop, 1, { fields: ['home'] }), { work }))
+    expect((await failure(assign({ streetName: 'Low' }))).code).toBe('NOT_LOADED')
+    await assign({ ...FULL, country: 'SE' })
+    expect(await db.lines("select work->>'zip' as zip, work->>'country' as country from shop")).toEqual(['1 SE'])
+  })
+
+  test('digits in JSON are sorted, and paged, as numbers', async () => {
+    await db.save(() => [100n, 9n, 10n].map(rent => new Shop({ home: FULL, work: { ...FULL, rent } })))
+    const page = after => db.run(() => em().findByCursor(Shop, { first: 2, after, orderBy: { work: { rent: 'asc' } } }))
+    const first = await page()
+    expect([...first, ...(await page(first.endCursor))].map(shop => shop.work.rent)).toEqual([9n, 10n, 100n])
+  })
 })

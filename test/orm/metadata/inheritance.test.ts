@@ -137,4 +137,16 @@ onEachDatabase({ entities: [Cat, Guide, Keeper, Shape, Circle], seed }, db => {
     await db.query('insert into shape (type) values (7)')
     await expect(db.run(() => em().findAll(Shape))).rejects.toThrow('discriminator 7')
   })
+
+  test('merge refuses data whose class it cannot tell, and learns that of a bare root from the row', async () => {
+    await db.query('insert into shape values (1, 2, 5)')
+    await db.run(async () => {
+      expect(() => em().merge(Pet, { id: 2, name: 'Rex' })).toThrow('which subclass')
+      expect(() => em().merge(Shape, { id: 1, radius: 5 })).toThrow('which subclass')
+      const merged = em().merge(Shape, { id: 1 })
+      expect(await em().findOne(Shape, 1)).toBe(merged)
+      merged.radius += 1
+    })
+    expect(await db.column('shape', 'radius')).toEqual([6])
+  })
 })

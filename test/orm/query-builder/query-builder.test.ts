@@ -256,4 +256,31 @@ onEachDatabase({ entities: [...library, Account], seed: SHELF }, db => {
     await expect(async () => build()).rejects.toThrow(message)
     expect(db.log).toEqual([])
   })
+
+  test('a distinct select counts NULL as the row that it is', async () => {
+    expect(await qb(Book).select('publisher').distinct().getCount()).toBe(2)
+  })
+
+  test('a fragment with values can be both selected and grouped by', async () => {
+    const century = sql`year / ${100}::int`
+    const rows = await qb(Book)
+      .select([century.as('c'), raw('count(*)::int').as('n')])
+      .groupBy(century)
+      .orderBy({ [century]: 'asc' })
+      .execute()
+    expect(rows).toEqual([
+      { c: 19, n: 1 },
+      { c: 20, n: 2 },
+    ])
+  })
+
+  test('a subquery under $in gives its keys, unless it selects something else', async () => {
+    expect(await ids(qb(Book).where({ author: { $in: qb(Author).where({ name: 'Bo' }) } }))).toEqual([3])
+  })
+
+  test('of two selected properties with one name, the later is under its alias', async () => {
+    expect(await qb(Book, 'b').join('b.author', 'a').select(['b.id', 'a.id']).where(3).execute()).toEqual([
+      { id: 3, 'a.id': 2 },
+    ])
+  })
 })

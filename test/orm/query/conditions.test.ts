@@ -172,4 +172,33 @@ onEachDatabase({ entities: [...library, Doc], seed: SHELF }, db => {
     await expect(ids(entity, where)).rejects.toThrow('more than 100 levels')
     expect((await failure(ids(entity, {}, where))).code).toMatch(/INVALID_OPTION|UNKNOWN_PROPERTY/)
   })
+
+  test('$not keeps a row with no link, whichever property of the other side is named', async () => {
+    const others = mentor => db.orm.em.count(Author, { $not: { mentor } })
+    expect([await others({ id: 1 }), await others({ name: 'Ann' })]).toEqual([2, 2])
+  })
+
+  test('a RegExp matches what it matches in JavaScript, or is refused', async () => {
+    const texts = ['a-b.c@a', '@a', 'a\nn', 'a]', '[', 'b', '']
+    await db.run(() => em().nativeDelete(Doc, {}))
+    await db.save(() => texts.map(text => new Doc({ text })))
+    const find = text =>
+      db.run(async () => (await em().find(Doc, { text }, { orderBy: { id: 1 } })).map(doc => doc.text))
+    for (const source of [
+      '^[\\w-.]+@a$',
+      '[.-\\d]',
+      'a[^]n',
+      'a[]',
+      '\\x40a',
+      '[\\x40a]a',
+      '[[:alpha:]]',
+      '^[[]$',
+      '\\bb\\b',
+    ]) {
+      const pattern = new RegExp(source)
+      expect(await find(pattern), source).toEqual(texts.filter(text => pattern.test(text)))
+    }
+    await expect(find(/a{0,300}/)).rejects.toThrow('at most 255')
+    await expect(db.orm.em.count(Doc, { id: { $like: '1%' } })).rejects.toThrow('needs a text column')
+  })
 })

@@ -262,4 +262,36 @@ onEachDatabase({ entities: [Doc, Label], filters, seed }, db => {
       await as('a', count),
     ]).toEqual([0, 1])
   })
+
+  describe('a lifecycle has one tenant', () => {
+    const write = name => as(name, () => new Doc({ title: `for ${name}` }))
+
+    test.each([
+      ['inner lifecycles', () => db.run(async () => [await write('a'), await write('b')])],
+      ['an inner lifecycle', () => as('a', () => write('b'))],
+      ['an inner lifecycle that turns the filter off', () => as('a', () => as(false, () => {}))],
+      ['its own code', () => as('a', () => (em().setFilterParams('tenant', { name: 'b' }), new Doc({ title: 'x' })))],
+    ])('which %s cannot change', async (_, work) => {
+      const before = await everything()
+      expect((await failure(work())).code).toBe('FILTER_PARAMS')
+      expect(await everything()).toEqual(before)
+    })
+
+    test('which an inner one may repeat, and an independent one may change', async () => {
+      await as('a', async () => {
+        await as('b', () => new Doc({ title: 'other' }), { independent: true })
+        await write('a')
+      })
+      expect(await db.lines('select tenant, title from doc where id > 2 order by id')).toEqual(['b other', 'a for a'])
+    })
+  })
+
+  test('a fork that changes its tenant no longer writes the rows that it read before', async () => {
+    const fork = db.orm.em.fork()
+    fork.setFilterParams('tenant', { name: 'b' })
+    const theirs = await fork.findOneOrFail(Doc, 2)
+    fork.setFilterParams('tenant', { name: 'a' })
+    theirs.draft = true
+    await expect(fork.flush()).rejects.toThrow(NotFoundError)
+  })
 })

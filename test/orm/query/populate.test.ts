@@ -254,4 +254,17 @@ onEachDatabase({ entities: [...library, Review], seed: SHELF }, db => {
       expect(json(book).author).toEqual({ id: 1, favourite: 1, books: [1], friends: [] })
     })
   })
+
+  test('a condition does not narrow a collection that is loaded whole', async () => {
+    const whole = () => em().findOne(Book, 1, { populate: ['genres'] })
+    const some = () => em().findOne(Book, 1, { populate: ['genres'], populateWhere: { genres: { code: 'love' } } })
+    const joined = () => em().qb(Book, 'b').joinAndSelect('b.genres', 'g', { code: 'love' }).getResult()
+    for (const load of [
+      () => whole().then(some),
+      () => some().then(whole),
+      () => whole().then(joined),
+      () => Promise.all([whole(), some()]),
+    ])
+      expect(await db.run(async () => (await load(), em().getReference(Book, 1).genres.length))).toBe(2)
+  })
 })

@@ -158,4 +158,46 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
       ['1 1 one', '1 2 two', '3 1 first'],
     ])
   })
+
+  describe.each(COPIES)('a child that one copy by %s takes out', (_, copy) => {
+    test.each([
+      ['itself', chapter => chapter, 'two'],
+      ['as a copy', chapter => copy(chapter, { text: 'back' }), 'back'],
+    ])('stays if the next puts it back %s', async (_, back, text) => {
+      await db.save(async () => {
+        const book = await load(Book, 1, 'chapters')
+        const [one, two] = book.chapters
+        return copy(copy(book, { chapters: [one] }), { chapters: [one, back(two)] })
+      })
+      expect((await chapters()).sort()).toEqual(['1 1 one', `1 2 ${text}`, '3 1 first'])
+    })
+  })
+
+  describe('an original whose copy was flushed in its place', () => {
+    async function replaced() {
+      const original = em().create(Book, { title: 'first' })
+      await em()
+        .persist(patch(original, { title: 'second' }))
+        .flush()
+      return original
+    }
+
+    test('leads to that copy', async () => {
+      const original = await db.run(async () => {
+        const book = await replaced()
+        div()(new Chapter({ number: 1, book }))
+        return book
+      })
+      await db.save(() => new Chapter({ number: 2, book: original }))
+      expect([(await books()).slice(3), (await chapters()).slice(3)]).toEqual([
+        ['second null'],
+        ['4 1 null', '4 2 null'],
+      ])
+    })
+
+    test('is not inserted again, nor is another copy of it', async () => {
+      for (const again of [book => book, book => patch(book, { year: 1 })])
+        await expect(db.save(async () => again(await replaced()))).rejects.toThrow(ConflictingWritesError)
+    })
+  })
 })

@@ -122,4 +122,13 @@ onEachDatabase({ entities: [Hall] }, db => {
     await db.run(async () => (await (await em().findOneOrFail(Hall, 1)).guests.load()).removeAll())
     expect(await db.rows('visit')).toEqual([])
   })
+
+  test('a pair cannot be both changed and taken out', async () => {
+    await db.save(() => new Hall({ guests: [{ email: 'g' }] }))
+    const work = async () => {
+      ;(await em().findOneOrFail(Visit, 1)).score = 1
+      ;(await em().findOneOrFail(Hall, 1, { populate: ['guests'] })).guests.removeAll()
+    }
+    await expect(db.run(work)).rejects.toThrow('its pair is taken out')
+  })
 })

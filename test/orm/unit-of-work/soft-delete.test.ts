@@ -8,7 +8,7 @@ import {
   patch,
   SOFT_DELETABLE_FILTER,
 } from 'settle-orm'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test, vi } from 'vitest'
 import { onEachDatabase } from '../../support/database.ts'
 
 const Base = defineEntity({
@@ -166,5 +166,17 @@ onEachDatabase({ entities: [Member], seed }, db => {
   test('restoring what is not soft-deletable, or is not there, is an error', async () => {
     await expect(db.save(() => new Login({ id: 1, $forRestore: true }))).rejects.toThrow('not soft-deletable')
     await expect(db.save(() => new Post({ id: 9, $forRestore: true }))).rejects.toThrow(NotFoundError)
+  })
+
+  test('a restore does not bring back an orphan that left in the moment of the delete', async () => {
+    vi.useFakeTimers({ toFake: ['Date'] })
+    onTestFinished(() => vi.useRealTimers())
+    await db.run(async () => {
+      const member = await load({ populate: ['posts'] })
+      member.posts.remove(member.posts[0])
+      em().remove(member)
+    })
+    await db.save(() => new Member({ id: 1, $forRestore: true }))
+    expect(await deleted('post')).toEqual([true, false, true])
   })
 })

@@ -151,3 +151,8 @@ void (await em().findOneOrFail(Book, 1, { exclude: ['year'] })).year
 author.books.add(author)
 // @ts-expect-error no such property in a query builder
 em().qb(Book).where({ titel: 'A' })
+
+// What was populated, or read in part, goes together with plain entities.
+const deep = await em().findOneOrFail(Author, 1, { populate: ['mentor.books', 'books.author.books'] })
+patch(deep, { mentor: new Author.class({}), books: [new Book.class({})] })
+em().create(Book, { author: await em().findOneOrFail(Author, 1, { fields: ['name'] }) })

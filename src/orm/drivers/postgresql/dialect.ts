@@ -3,20 +3,10 @@ import { storageOf } from './column-types.js'
 import { clearSchema, createSchema, dropSchema } from './ddl.js'
 import { onConflict, proposed } from './batch-sql.js'
 import { readRaw } from './connection.js'
-import {
-  compare,
-  literal,
-  lock,
-  match,
-  matchRegExp,
-  nextVersion,
-  oneOf,
-  operator,
-  orderBy,
-  quote,
-} from './expressions.js'
+import { compare, literal, lock, match, nextVersion, oneOf, operator, orderBy, quote } from './expressions.js'
 import { json } from './json.js'
 import { fill, rawParameter, rawStatement, withMarks } from './raw-sql.js'
+import { matchRegExp } from './regexp.js'
 import { cellOfRaw, readRows, selected, toParameter } from './wire.js'
 import { writeBatch } from './write-batch.js'
 

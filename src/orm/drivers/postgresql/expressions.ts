@@ -1,7 +1,7 @@
 import type { Column } from '../../metadata/model.js'
 import type { Printer } from '../../query/printer.js'
-import { encodeText } from '../../types/text.js'
-import { InvalidValue, type Cell } from '../../types/value-type.js'
+
+import type { Cell } from '../../types/value-type.js'
 import type { Comparison, Ordering, RowLock, TextMatch } from '../driver.js'
 import { castType } from './column-types.js'
 import { arrayLiteral } from './wire.js'
@@ -45,17 +45,6 @@ export function operator(comparison: Comparison): string {
 export function match(sql: string, operator: TextMatch, pattern: string): string {
   if (operator === '$fulltext') return `to_tsvector('simple', ${sql}) @@ plainto_tsquery('simple', ${pattern})`
   return `${sql} ${OPERATORS[operator]} ${pattern}`
-}
-
-/** PostgreSQL reads most of JavaScript's syntax. It spells a word boundary differently, and has no named groups. */
-export function matchRegExp(sql: string, { source, flags }: RegExp, params: Printer): string {
-  if (/[yv]/.test(flags) || /\\[pPk][{<]/.test(source))
-    throw new InvalidValue('the database cannot run this kind of RegExp')
-  const pattern = source.replace(
-    /\\[^]|\[(?:\\[^]|[^\]\\])*\]|\(\?<\w+>/g,
-    token => ({ '\\b': '\\y', '\\B': '\\Y' })[token] ?? (token.startsWith('(') ? '(' : token),
-  )
-  return `${sql} ${flags.includes('i') ? '~*' : '~'} ${params.add(encodeText(flags.includes('m') ? `(?w)${pattern}` : pattern))}`
 }
 
 export function oneOf(

@@ -24,6 +24,8 @@ export const json: JsonDialect = {
   value: (document, keys, printer) => path(document, keys, false, printer),
   text: (document, keys, printer) => path(document, keys, true, printer),
 
+  digits: (document, keys, printer) => `${path(document, keys, true, printer)}::numeric`,
+
   test(place, operator, operand, printer) {
     const { document, keys, holdsDigits } = place
     const value = (): string => path(document, keys, false, printer)
@@ -50,7 +52,7 @@ export const json: JsonDialect = {
     const [subject, type] = isWhole
       ? [value(), 'jsonb']
       : holdsDigits
-        ? [`${text()}::numeric`, 'numeric']
+        ? [json.digits(document, keys, printer), 'numeric']
         : types.has('string')
           ? [text(), 'text']
           : types.has('number')
