@@ -7,7 +7,7 @@ import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { providePostgres } from './postgres.js'
 
-const { exports, devDependencies } = JSON.parse(readFileSync('package.json', 'utf8'))
+const { exports, devDependencies, peerDependenciesMeta } = JSON.parse(readFileSync('package.json', 'utf8'))
 const entries = Object.keys(exports)
   .filter(entry => exports[entry].types)
   .map(entry => `settle-orm${entry.slice(1)}`)
@@ -37,23 +37,35 @@ try {
     run(`npm pack --loglevel=error --pack-destination "${folder}"`, process.cwd())
     install(`./${readdirSync(folder).find(name => name.endsWith('.tgz'))}`)
   }
-  for (const peer of ['koa', '@electric-sql/pglite'])
+  for (const peer of Object.keys(peerDependenciesMeta))
     assert(!existsSync(join(folder, 'node_modules', peer)), `${peer} was installed`)
 
-  const esm = `import * as settle from 'settle-orm'\nimport * as di from 'ts-fp-di'\n${entries.map(entry => `import '${entry}'\n`).join('')}`
-  const cjs = `const settle = require('settle-orm')\nconst di = require('ts-fp-di')\n${entries.map(entry => `require('${entry}')\n`).join('')}`
+  const importing = names => names.map(name => `import '${name}'\n`).join('')
+  const loadable = entries.filter(entry => entry !== 'settle-orm/rx')
+  const esm = `import * as settle from 'settle-orm'\nimport * as di from 'ts-fp-di'\n${importing(loadable)}`
+  const cjs = `const settle = require('settle-orm')\nconst di = require('ts-fp-di')\n${loadable.map(entry => `require('${entry}')\n`).join('')}`
   for (const [file, imports] of Object.entries({ 'use.mjs': esm, 'use.cjs': cjs })) {
     writeFileSync(join(folder, file), imports + PROGRAM)
     assert.equal(run(`node ${file} "${postgres.url}"`), 'saved 1')
     assert.match(run(`node ${file} pglite://memory`), /Install it with: npm install @electric-sql\/pglite$/)
   }
 
-  install(pinned('typescript'), pinned('@types/node'))
-  writeFileSync(join(folder, 'use.mts'), esm)
-  run('npx tsc --strict --noEmit --module nodenext --types node use.mts 1>&2')
+  writeFileSync(
+    join(folder, 'rx.mjs'),
+    "import('settle-orm/rx').then(() => 'loaded', error => error.message).then(console.log)",
+  )
+  assert.match(run('node rx.mjs'), /Install it with: npm install rxjs$/)
 
-  install(pinned('@electric-sql/pglite'))
-  assert.equal(run('node use.cjs pglite://memory'), 'saved 1')
+  const typeCheck = names => {
+    writeFileSync(join(folder, 'use.mts'), importing(names))
+    run('npx tsc --strict --noEmit --module nodenext --types node use.mts 1>&2')
+  }
+  install(pinned('typescript'), pinned('@types/node'))
+  typeCheck(entries.filter(entry => !/\/(rx|fp|fastify)$/.test(entry)))
+
+  install(...['@electric-sql/pglite', 'rxjs', 'fp-ts', 'fastify'].map(pinned))
+  typeCheck(entries)
+  assert.deepEqual([run('node use.cjs pglite://memory'), run('node rx.mjs')], ['saved 1', 'loaded'])
   console.log('The package works with import and require, with and without its optional peers.')
 } finally {
   postgres.stop()

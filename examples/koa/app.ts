@@ -1,8 +1,10 @@
+import { PassThrough } from 'node:stream'
 import { bodyParser } from '@koa/bodyparser'
 import { Router } from '@koa/router'
 import Koa, { type Context, type Next } from 'koa'
 import { em, fromInput, lifecycle, NotFoundError, OptimisticLockError, ValidationError, type Orm } from 'settle-orm'
 import { settle } from 'settle-orm/koa'
+import { watch } from 'settle-orm/rx'
 import { Customer, Order, OrderLine, Product } from './entities.ts'
 import {
   changeOrder,
@@ -43,6 +45,19 @@ export function createApp(orm: Orm): Koa {
     ctx.status = 201
   })
 
+  // Server-sent events: the newest orders, now and after every commit that changes them.
+  router.get('/orders/live', ctx => {
+    const events = new PassThrough()
+    const subscription = watch(orm, Order, {}, { orderBy: { id: 'desc' }, limit: 3 }).subscribe({
+      next: orders => events.write(`data: ${JSON.stringify(orders)}\n\n`),
+      error: error => events.destroy(error),
+    })
+    events.on('close', () => subscription.unsubscribe())
+    ctx.set('cache-control', 'no-store')
+    ctx.type = 'text/event-stream'
+    ctx.body = events
+  })
+
   router.get('/orders/:id', async ctx => {
     ctx.body = await em().findOneOrFail(Order, orderId(ctx), { populate: ['customer', 'lines'] })
   })
@@ -63,6 +78,8 @@ export function createApp(orm: Orm): Koa {
   })
 
   const app = new Koa()
+  // A reader of the live feed can only leave by hanging up.
+  app.on('error', error => error.code === 'ERR_STREAM_PREMATURE_CLOSE' || console.error(error))
   app.use(answerErrors)
   app.use(bodyParser())
   app.use(settle(orm))

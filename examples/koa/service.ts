@@ -22,6 +22,8 @@ export async function startService(options: Omit<Options, 'entities'>, port: num
     orm,
     url: `http://127.0.0.1:${(server.address() as AddressInfo).port}`,
     async stop() {
+      // A live feed never ends by itself. Other requests get a moment to.
+      setTimeout(() => server.closeAllConnections(), 1000).unref()
       await once(server.close(), 'close')
       await orm.close()
     },

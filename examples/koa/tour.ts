@@ -45,6 +45,14 @@ async function step(
   return answers[0]
 }
 
+/** Opens the live feed. The function that it returns prints the next event. */
+async function follow(path: string, signal: AbortSignal): Promise<() => Promise<void>> {
+  console.log(`\n## Follow the orders as server-sent events\n> GET ${path}`)
+  const reader = (await fetch(url + path, { signal })).body!.pipeThrough(new TextDecoderStream()).getReader()
+  return async () => console.log(`  live ${(await reader.read()).value?.trim()}`)
+}
+
+const leaving = new AbortController()
 const email = 'buyer@example.com'
 const order = (quantity: unknown): [string, object] => [
   'POST /orders',
@@ -67,13 +75,18 @@ try {
   )
   const { version } = await step('Count the stock', [200], ['product'], ['PUT /products/TEA', { stock: 5 }])
   await step('Count another', [200], ['product'], ['PUT /products/CUP', { stock: 20 }])
+  const nextEvent = await follow('/orders/live', leaving.signal)
+  await nextEvent()
   const { id } = await step(
     'Place an order: three tables, one transaction, then the hook',
     [201],
     ['order', 'order_line', 'product'],
     order(2),
   )
+  await nextEvent()
   await step('Change it without loading it', [204], ['order'], [`PATCH /orders/${id}`, { note: 'leave at the door' }])
+  await nextEvent()
+  leaving.abort()
   await step('Two buyers race for the last three: one wins', [201, 409], ['order', 'product'], order(2), order(2))
   await step('A count made from an old version', [409], ['product'], ['PUT /products/TEA', { stock: 9, version }])
   await step('Bad input never reaches the database', [422], [], order('many'))

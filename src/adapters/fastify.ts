@@ -44,7 +44,7 @@ export function settle(orm: Orm, options: SettleOptions = {}): FastifyPluginCall
   const plugin: FastifyPluginCallback = (app, _options, ready) => {
     app.addHook('onRequest', (request, reply, next) => {
       const flow: Flow = {}
-      const headers = copyHeaders(reply.getHeaders() as OutgoingHttpHeaders)
+
       flows.set(request, flow)
       run({
         context: request,
@@ -55,7 +55,7 @@ export function settle(orm: Orm, options: SettleOptions = {}): FastifyPluginCall
             Object.assign(flow, { attempt, gate, fail })
             next()
           }),
-        retract: () => retract(reply, headers),
+        retract: keepReply(reply),
         report: error => request.log.error(error),
       }).catch((error: Error) => {
         flow.fail = undefined
@@ -82,12 +82,22 @@ export function settle(orm: Orm, options: SettleOptions = {}): FastifyPluginCall
   })
 }
 
-function retract(reply: FastifyReply, before: OutgoingHttpHeaders): void {
-  for (const name of Object.keys(reply.getHeaders())) reply.removeHeader(name)
-  reply.code(500).headers(before)
-  // @fastify/cookie keeps cookies aside until the response is sent.
-  const cookies = Object.getOwnPropertySymbols(reply).find(symbol => symbol.description === 'fastify.reply.setCookies')
-  if (cookies) (Reflect.get(reply, cookies) as Map<unknown, unknown> | null)?.clear()
+/** @returns the function that takes back all that was set on the reply since */
+function keepReply(reply: FastifyReply): () => void {
+  const headers = copyHeaders(reply.getHeaders() as OutgoingHttpHeaders)
+  const cookies = [...(cookiesOf(reply) ?? [])]
+  return () => {
+    for (const name of Object.keys(reply.getHeaders())) reply.removeHeader(name)
+    reply.code(500).headers(headers)
+    cookiesOf(reply)?.clear()
+    for (const [name, cookie] of cookies) cookiesOf(reply)?.set(name, cookie)
+  }
+}
+
+/** `@fastify/cookie` keeps cookies aside until the response is sent. */
+function cookiesOf(reply: FastifyReply): Map<unknown, unknown> | null | undefined {
+  const key = Object.getOwnPropertySymbols(reply).find(symbol => symbol.description === 'fastify.reply.setCookies')
+  return key && (Reflect.get(reply, key) as Map<unknown, unknown> | null)
 }
 
 /** Fastify's error handling no longer answers for a reply that was hijacked. */

@@ -68,6 +68,8 @@ export class ResponseGate {
   #intercept(method: string, original: Send, args: unknown[]): unknown {
     const response = this.#response
     if (this.#held) {
+      // As Node would. A later middleware decides at that moment how to encode what follows.
+      if (method === 'flushHeaders' && !response.headersSent) response.writeHead(response.statusCode)
       // Wrappers ask for the head before each write, until they see that it is sent.
       this.#held.push({
         send: () => (method === 'writeHead' && response.headersSent) || original.apply(response, args),

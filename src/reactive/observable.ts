@@ -18,8 +18,8 @@ export class Harmless<T> extends rx.Observable<T> {
     error?: ((error: unknown) => void) | null,
     complete?: (() => void) | null,
   ): Rx.Subscription {
-    // An operator's own subscriber passes errors downstream.
-    if (first instanceof rx.Subscriber) return super.subscribe(first)
+    // An operator's own subscriber passes errors downstream. It may be of a bundle's own copy of rxjs.
+    if (first && 'unsubscribe' in first && 'add' in first) return super.subscribe(first)
     const observer =
       typeof first === 'object' && first !== null
         ? first

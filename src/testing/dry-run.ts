@@ -4,7 +4,7 @@ import { membersOf } from '../orm/entity/members.js'
 import { dataOf } from '../orm/entity/row-data.js'
 import { targetOf } from '../orm/entity/two-way.js'
 import type { Metadata } from '../orm/metadata/metadata.js'
-import { checkFunctions } from '../orm/options.js'
+import { checkFunctions, checkOptions } from '../orm/options.js'
 import type { Orm } from '../orm/orm.js'
 import type { Primary } from '../orm/query/filter-query.js'
 import { Deferred } from '../orm/types/value-type.js'
@@ -12,7 +12,7 @@ import type { ChangeSet } from '../orm/unit-of-work/change-set.js'
 import { rehearse } from '../orm/unit-of-work/flush.js'
 import { Attempt } from '../state/attempt.js'
 import { checkOrm } from '../state/lifecycle.js'
-import { checkLifecycleOptions, type EntryOptions } from '../state/options.js'
+import { checkLifecycleOptions, SHARED_OPTIONS, type EntryOptions } from '../state/options.js'
 import { describePlace, type Place } from '../state/walk.js'
 
 /** One row that a lifecycle would write. */
@@ -37,6 +37,7 @@ export async function dryRun(
 ): Promise<PlannedWrite[]> {
   checkOrm('dryRun', orm)
   checkFunctions('dryRun', { work }, true)
+  checkOptions('dryRun', options, [...SHARED_OPTIONS, 'schema'])
   checkLifecycleOptions('dryRun', options)
   const { sandboxes, metadata } = orm.database
   let writes: PlannedWrite[] = []

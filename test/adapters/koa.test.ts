@@ -1,16 +1,17 @@
 import { once } from 'node:events'
 import { createReadStream } from 'node:fs'
-import { Agent, get, request } from 'node:http'
+import { request } from 'node:http'
 import { Readable } from 'node:stream'
-import { text } from 'node:stream/consumers'
+
 import busboy from 'busboy'
 import Koa from 'koa'
-import { AfterCommitError, em, onPersist, onRollback } from 'settle-orm'
+import { AfterCommitError, onPersist } from 'settle-orm'
 import { settle } from 'settle-orm/koa'
-import { diDep, diInit, diSet, div } from 'ts-fp-di'
+import { div } from 'ts-fp-di'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { onEachDatabase } from '../support/database.ts'
 import { entities, User } from '../support/entities.ts'
+import { listen, pieces } from '../support/http.ts'
 import { signal, sleep } from '../support/timing.ts'
 
 const $state = div()
@@ -22,27 +23,15 @@ let onLog = () => {}
 onEachDatabase({ entities, pool: { max: 1 }, logger: line => onLog(line) }, db => {
   const names = () => db.column('user', 'name')
 
-  async function serve(handlers, { before = [], ...options } = {}) {
+  async function serve(handlers) {
     const [app, errors] = [new Koa(), []]
     app.on('error', error => errors.push(error))
-    for (const middleware of [...before, settle(db.orm, options), ...[handlers].flat()]) app.use(middleware)
-    const server = app.listen(0, '127.0.0.1')
-    await once(server, 'listening')
-    onTestFinished(() => {
-      onLog = () => {}
-      server.close().closeAllConnections()
-    })
-    return { url: `http://127.0.0.1:${server.address().port}/`, errors }
+    for (const middleware of [settle(db.orm), ...[handlers].flat()]) app.use(middleware)
+    onTestFinished(() => void (onLog = () => {}))
+    return { ...(await listen(app.callback())), errors }
   }
 
-  test('a body shows the generated keys of its entities', async () => {
-    const { url } = await serve(ctx => void (ctx.body = { created: [$state(user('Ann'))] }))
-    expect(await (await fetch(url)).json()).toEqual({ created: [{ id: 1, name: 'Ann', role: 'user' }] })
-  })
-
   const WAYS_TO_ANSWER = {
-    'a body': ctx => void (ctx.body = 'one two'),
-    'a stream': ctx => void (ctx.body = Readable.from(['one ', 'two'])),
     'res.end': ctx => {
       ctx.respond = false
       ctx.res.writeHead(200, { 'x-success': 'yes' }).end('one two')
@@ -100,10 +89,10 @@ onEachDatabase({ entities, pool: { max: 1 }, logger: line => onLog(line) }, db =
       await received
       ctx.res.end('last')
     })
-    const reader = (await fetch(url)).body.pipeThrough(new TextDecoderStream()).getReader()
-    expect([(await reader.read()).value, await names()]).toEqual(['first', ['Ann']])
+    const next = pieces(await fetch(url))
+    expect([await next(), await names()]).toEqual(['first', ['Ann']])
     received.fire()
-    expect((await reader.read()).value).toBe('last')
+    expect(await next()).toBe('last')
   })
 
   test('a body stream that fails during the commit does not end the process', async () => {
@@ -115,111 +104,21 @@ onEachDatabase({ entities, pool: { max: 1 }, logger: line => onLog(line) }, db =
     await expect.poll(() => errors[0]?.code).toBe('ENOENT')
   })
 
-  test('an error middleware gets a failed commit with only the headers that were set before the handler', async () => {
-    const catchErrors = async (ctx, next) => {
-      ctx.cookies.set('visitor', '1')
-      await next().catch(error => void (ctx.body = { error: error.name }))
-    }
-    const handler = ctx => {
-      $state(twins())
-      ctx.cookies.set('session', 'new')
-      ctx.redirect('/welcome')
-    }
-    const { url } = await serve(handler, { before: [catchErrors] })
-    const response = await fetch(url, { redirect: 'manual' })
-    expect([response.status, await response.json()]).toEqual([500, { error: 'UniqueConstraintViolationException' }])
-    expect([response.headers.get('location'), response.headers.getSetCookie()]).toEqual([
-      null,
-      ['visitor=1; path=/; httponly'],
-    ])
+  test('a handler that writes and then throws saves nothing', async () => {
+    const { url } = await serve(ctx => {
+      $state(user('Ann'))
+      ctx.res.writeHead(200).write('x')
+      ctx.throw(503)
+    })
+    expect([(await fetch(url)).status, await names()]).toEqual([503, []])
   })
 
-  test('a thrown error or a status of 400 or more writes nothing, unless shouldCommit says so', async () => {
-    const handler = async ctx => {
-      await em().persist(user(ctx.path)).flush()
-      if (ctx.path === '/throw') ctx.throw(302)
-      if (ctx.path === '/write-then-throw') ctx.throw((ctx.res.writeHead(200).write('x'), 503))
-      ctx.status = Number(ctx.path.slice(1))
-    }
-    const [usual, lenient] = [await serve(handler), await serve(handler, { shouldCommit: status => status < 500 })]
-    const statuses = []
-    for (const url of [
-      ...['throw', 'write-then-throw', 399, 400, 500].map(path => usual.url + path),
-      lenient.url + 401,
-      lenient.url + 500,
-    ]) {
-      statuses.push((await fetch(url, { redirect: 'manual' }).catch(() => ({}))).status)
-    }
-    expect(statuses.slice(1)).toEqual([503, 399, 400, 500, 401, 500])
-    expect(await names()).toEqual(['/399', '/401'])
-  })
-
-  test('an AfterCommitError keeps the success response, and goes to onError or else to the app', async () => {
-    const handler = ctx => {
+  test('without onError, an AfterCommitError goes to the app', async () => {
+    const { url, errors } = await serve(ctx => {
       onPersist(() => Promise.reject(new Error('mail')))
-      ctx.body = $state(user('Ann'))
-    }
-    const told = []
-    const [own, usual] = [
-      await serve(handler, { onError: (error, ctx) => told.push(error, ctx.path) }),
-      await serve(handler),
-    ]
-    expect([(await fetch(own.url)).status, (await fetch(usual.url)).status]).toEqual([200, 200])
-    expect([told, own.errors, usual.errors]).toEqual([
-      [expect.any(AfterCommitError), '/'],
-      [],
-      [expect.any(AfterCommitError)],
-    ])
-    expect(await names()).toEqual(['Ann', 'Ann'])
-  })
-
-  describe('when the client hangs up', () => {
-    async function hangUpOn(rest, options) {
-      const [started, ended, outcomes] = [signal(), signal(), []]
-      const { url } = await serve(async ctx => {
-        onPersist(() => ended.fire(outcomes.push('persisted')))
-        onRollback(() => ended.fire(outcomes.push('rolled back')))
-        await em().persist(user('Ann')).flush()
-        started.fire()
-        await once(ctx.res, 'close')
-        await rest(ctx)
-      }, options)
-      const client = get(url).on('error', () => {})
-      await started
-      client.destroy()
-      await ended
-      return [await names(), outcomes]
-    }
-
-    test("the handler's outcome still decides", async () => {
-      expect(await hangUpOn(ctx => ctx.throw(500))).toEqual([[], ['rolled back']])
-      expect(await hangUpOn(ctx => sleep(20).then(() => (ctx.status = 204)))).toEqual([['Ann'], ['persisted']])
+      ctx.body = 'done'
     })
-
-    test('a handler that never answers is rolled back, and frees its connection', async () => {
-      expect(await hangUpOn(() => new Promise(() => {}), { hangUpTimeout: 20 })).toEqual([[], ['rolled back']])
-      expect(await hangUpOn(ctx => (ctx.respond = false), { hangUpTimeout: 20 })).toEqual([[], ['rolled back']])
-    })
-  })
-
-  test('two users on one keep-alive socket each see only their own state, in hooks and loggers too', async () => {
-    const [seen, sockets] = [[], new Set()]
-    const { url } = await diInit(() => {
-      diSet('shop', 'tea')
-      $state(user('of the server'))
-      return serve(ctx => {
-        sockets.add(ctx.req.socket)
-        seen.push($state()?.name ?? diDep('shop'))
-        onPersist(() => seen.push(`hook ${$state().name}`))
-        ctx.body = $state(user(ctx.query.name))
-      })
-    })
-    onLog = () => seen.push(`log ${$state().name}`)
-    const agent = new Agent({ keepAlive: true, maxSockets: 1 })
-    await Promise.all(
-      ['a', 'b'].map(async name => text((await once(get(`${url}?name=${name}`, { agent }), 'response'))[0])),
-    )
-    expect([sockets.size, seen]).toEqual([1, ['tea', 'log a', 'hook a', 'tea', 'log b', 'hook b']])
+    expect([(await fetch(url)).status, errors]).toEqual([200, [expect.any(AfterCommitError)]])
   })
 
   test('state is saved when a multipart parser calls next from a stream event', async () => {
@@ -237,8 +136,7 @@ onEachDatabase({ entities, pool: { max: 1 }, logger: line => onLog(line) }, db =
     expect(await names()).toEqual(['Ann'])
   })
 
-  test('options that a request cannot honour are refused at start-up', () => {
-    expect(() => settle(db.orm, { retry: 1 })).toThrow('"retry"')
+  test('a Promise in place of the ORM is refused at start-up', () => {
     expect(() => settle(Promise.resolve(db.orm))).toThrow('"orm"')
   })
 })

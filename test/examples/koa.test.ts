@@ -10,7 +10,9 @@ const tour = async DATABASE_URL =>
     .stdout
 
 test('the tour runs on PGlite, and shows requests, SQL and rows', async () => {
-  expect(await tour('')).toMatch(/> POST \/orders[^]*sql insert into "order"[^]*mail to[^]*< 201[^]*order: \{"id":1/)
+  const output = await tour('')
+  expect(output).toMatch(/live data: \[\][^]*live data: \[\{"id":1[^]*live data: .*leave at the door/)
+  expect(output).toMatch(/> POST \/orders[^]*sql insert into "order"[^]*mail to[^]*< 201[^]*order: \{"id":1/)
 })
 
 onEachDatabase({ entities, needs: 'several connections' }, db => {

@@ -10,6 +10,12 @@ const filesIn = folder =>
 
 test('right uses compile, and those marked as wrong do not', () => {
   expect(
-    typeErrors(compile(Object.fromEntries([...filesIn('test/package/types'), ...filesIn('examples/koa')]))),
+    typeErrors(
+      compile(
+        Object.fromEntries(
+          ['test/package/types', 'examples/koa', 'examples/express', 'examples/rabbitmq'].flatMap(filesIn),
+        ),
+      ),
+    ),
   ).toEqual([])
 })

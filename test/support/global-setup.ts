@@ -5,6 +5,7 @@ import { PGlite } from '@electric-sql/pglite'
 import { providePostgres } from '../../scripts/postgres.js'
 
 export default async function setup({ provide }) {
+  if (!process.env.AMQP_URL) console.log('The RabbitMQ tests are skipped: AMQP_URL is not set.')
   const postgres = await providePostgres({ fsync: 'off', max_connections: 300 })
   provide('postgresUrl', postgres.url)
 

@@ -41,6 +41,6 @@ export async function unpark(orm: Orm, where: FilterQuery<OutboxMessage> = {}): 
     .applyFilters(false)
     .update({ parkedAt: null, attempts: 0, availableAt: sql.now() })
   const chosen = typeof where === 'string' ? { id: where } : where
-  query.where({ parkedAt: { $ne: null } }).andWhere(chosen as never)
+  query.where({ parkedAt: { $ne: null } }).andWhere(chosen)
   return (await query.execute('run')).affectedRows
 }
