@@ -11,6 +11,7 @@ module.exports = {
     layer('orm', ['orm']),
     layer('decorators', ['orm']),
     layer('state', ['orm']),
+    layer('tooling', ['orm']),
     ...['adapters', 'reactive', 'fp', 'testing'].map(name => layer(name, ['state', 'orm'])),
     layer('compat', ['index', 'decorators', 'state', 'orm']),
     {

@@ -1,3 +1,4 @@
+import { Stream } from 'node:stream'
 import type { OutgoingHttpHeaders } from 'node:http'
 import type { FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify'
 import type { Orm } from '../orm/orm.js'
@@ -34,11 +35,17 @@ export function settle(orm: Orm, options: SettleOptions = {}): FastifyPluginCall
     if (!flow?.fail) return done()
     // Fastify looks at the status of a Response only when it sends it.
     if (payload instanceof Response) reply.code(payload.status)
-    flow.waiting = done
-    flow.gate!.hold(() => {
+    // Fastify listens to a stream only once it sends it. An error during the commit would end the process.
+    if (payload instanceof Stream) payload.on('error', () => {})
+    // It is by this that Fastify skips the handler after a hook has answered, and lets a timeout pass.
+    Object.defineProperty(reply, 'sent', { value: true, configurable: true })
+    const goOn = (error?: Error): void => {
       flow.waiting = undefined
-      done()
-    })
+      Reflect.deleteProperty(reply, 'sent')
+      done(error)
+    }
+    flow.waiting = goOn
+    flow.gate!.hold(goOn)
   }
 
   const plugin: FastifyPluginCallback = (app, _options, ready) => {

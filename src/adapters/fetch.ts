@@ -1,6 +1,7 @@
 import { AfterCommitError } from '../orm/errors.js'
 import { checkFunctions, invalidOption } from '../orm/options.js'
 import type { Orm } from '../orm/orm.js'
+import type { Attempt } from '../state/attempt.js'
 import { checkOrm } from '../state/lifecycle.js'
 import { requestLifecycle, type HttpOptions } from './request.js'
 
@@ -11,6 +12,7 @@ const bodies = new WeakMap<object, () => string>()
 
 /** As `Response.json`, but the value is turned into text after the commit, when its entities have their keys. */
 export function json(value: unknown, init?: ResponseInit): Response {
+  if ([204, 205, 304].includes(init?.status ?? 200)) return new Response(null, init)
   const write = (): string => JSON.stringify(value) ?? 'null'
   const pull = (controller: ReadableStreamDefaultController): void => {
     controller.enqueue(new TextEncoder().encode(write()))
@@ -32,7 +34,7 @@ export function settle<Context = Request>(
   orm: Orm | Promise<Orm> | (() => Orm | Promise<Orm>),
   options: SettleOptions<Context> = {},
 ): <Args extends unknown[]>(
-  handler: (...args: Args) => Response | Promise<Response>,
+  handler: (...args: Args) => Response | Promise<Response | void>,
 ) => (...args: Args) => Promise<Response> {
   const run = requestLifecycle(options)
   if (typeof orm !== 'function' && !(orm instanceof Promise)) checkOrm('settle', orm)
@@ -47,15 +49,20 @@ export function settle<Context = Request>(
       let response: Response | undefined
       let redirect: unknown
 
-      const answer = async (): Promise<number> => {
+      const answer = async (attempt: Attempt): Promise<number> => {
+        const hono = context as HonoContext | undefined
+        let given: Response | void
         try {
-          response = await handler(...args)
+          given = await handler(...args)
         } catch (error) {
           if (!isNextRedirect(error)) throw error
           redirect = error
           return 307
         }
-        if (typeof response?.status === 'number') return response.status
+        // As a middleware of Hono it finds the answer on the context, and there too an error that has been answered.
+        if (hono?.finalized && typeof given?.status !== 'number') given = hono.res
+        if (hono?.finalized && hono.error) attempt.discarded = true
+        if (typeof given?.status === 'number') return (response = given).status
         throw invalidOption('settle', 'handler', 'a function that returns a Response')
       }
       try {
@@ -94,6 +101,8 @@ function isNextRedirect(error: unknown): boolean {
 interface HonoContext {
   req?: { raw?: Request }
   res?: Response
+  finalized?: boolean
+  error?: unknown
 }
 
 function signalOf(context: unknown): AbortSignal | undefined {

@@ -49,7 +49,7 @@ export function httpLifecycle<Context>(
         gate.firstByte.then(() => nextTurn()).then(resolve, reject)
       })
       isAnswered = true
-      return response.statusCode
+      return gate.status
     }
     const onHangUp = (listener: () => void): (() => void) => {
       if (response.destroyed) listener()

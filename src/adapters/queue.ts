@@ -1,6 +1,7 @@
 import { tell, warn } from '../orm/errors.js'
 import { checkFunctions, checkOptions } from '../orm/options.js'
 import type { Orm } from '../orm/orm.js'
+import { handleMessage } from '../state/handled.js'
 import { checkOrm, runEntry } from '../state/lifecycle.js'
 import { checkLifecycleOptions, ENTRY_OPTIONS, type EntryOptions } from '../state/options.js'
 
@@ -35,7 +36,7 @@ export function consumer<Message>(
   const running = new Set<Promise<unknown>>()
 
   const handle = async (message: Message): Promise<void> => {
-    const outcome = await runEntry(orm, () => handler(message), lifecycleOptions)
+    const outcome = await runEntry(orm, () => handleMessage(handler, message), lifecycleOptions)
     const errors = outcome.failed ? [outcome.error] : []
     try {
       await (outcome.committed ? ack(message) : nack(message, errors[0]))

@@ -42,6 +42,7 @@ export function requestLifecycle<Context>(
   return async (orm, request) => {
     const { context, report = warn } = request
     const attempt = new Attempt(orm, lifecycleOptions, true)
+    attempt.session.hasLateReaders = true
     try {
       await attempt.run(async () => {
         const status = await unlessAbandoned(request, request.answer(attempt), hangUpTimeout)

@@ -20,6 +20,8 @@ export class ResponseGate {
   #held: { send: () => unknown; args: unknown[] }[] | undefined = []
   #heldBytes = 0
   #hasBegun = false
+  #isAnswerWhole = false
+  #status: number | undefined
   #isFailedHandler: (() => boolean) | undefined
   #onFirstByte!: () => void
 
@@ -38,8 +40,14 @@ export class ResponseGate {
     this.#intercept('step', step, [])
   }
 
+  /** That of the first answer. A handler may go on, and try to give another. */
+  get status(): number {
+    return this.#status ?? this.#response.statusCode
+  }
+
   /** Sends what was held, and from now on everything. */
   open(): void {
+    if (this.#status !== undefined) this.#response.statusCode = this.#status
     for (const { send } of this.#release()) send()
     const { writableNeedDrain, writableEnded } = this.#response
     if (this.#heldBytes >= MAX_HELD_BYTES && !writableNeedDrain && !writableEnded) this.#response.emit('drain')
@@ -68,6 +76,7 @@ export class ResponseGate {
   #intercept(method: string, original: Send, args: unknown[]): unknown {
     const response = this.#response
     if (this.#held) {
+      if (this.#isAnswerWhole) return refused(method, args, response)
       // As Node would. A later middleware decides at that moment how to encode what follows.
       if (method === 'flushHeaders' && !response.headersSent) response.writeHead(response.statusCode)
       // Wrappers ask for the head before each write, until they see that it is sent.
@@ -75,16 +84,17 @@ export class ResponseGate {
         send: () => (method === 'writeHead' && response.headersSent) || original.apply(response, args),
         args,
       })
+      this.#isAnswerWhole = method === 'end' || !NODE_METHODS.includes(method)
       if (method === 'writeHead') response.statusCode = args[0] as number
       else this.#begin()
+      this.#status ??= response.statusCode
       return method === 'write'
         ? (this.#heldBytes += (args[0] as { length?: number })?.length ?? 0) < MAX_HELD_BYTES
         : response
     }
     if (!this.#isFailedHandler || !(response.writableEnded || this.#isFailedHandler()))
       return original.apply(response, args)
-    failCallback(args)
-    return method === 'write' ? false : response
+    return refused(method, args, response)
   }
 
   /** Frameworks look at `headersSent` to tell whether a handler has answered. */
@@ -96,8 +106,13 @@ export class ResponseGate {
   }
 }
 
+function refused(method: string, args: unknown[], response: ServerResponse): unknown {
+  failCallback(args)
+  return method === 'write' ? false : response
+}
+
 function failCallback(args: unknown[]): void {
   const callback = args.at(-1)
   if (typeof callback === 'function')
-    process.nextTick(callback, new Error('Not sent: the lifecycle of this request failed.'))
+    process.nextTick(callback, new Error('Not sent: this request has failed, or has been answered.'))
 }

@@ -4,6 +4,7 @@ import type { EntityManager } from '../orm/entity-manager.js'
 import { messageOf, SettleError } from '../orm/errors.js'
 import type { Orm } from '../orm/orm.js'
 import { em } from '../state/current.js'
+import { errorOfLeft } from '../state/handled.js'
 import { lifecycle } from '../state/lifecycle.js'
 import type { LifecycleOptions } from '../state/options.js'
 
@@ -29,14 +30,7 @@ export function lifecycleTE<E, A>(
     const work = async (): Promise<Either<E, A>> => {
       const result = await program()
       if (result._tag === 'Right') return result
-      // An error is thrown as it is, so that `retry` knows a deadlock.
-      stop = {
-        result,
-        thrown:
-          result.left instanceof Error
-            ? result.left
-            : new SettleError('LEFT', 'An inner program gave a Left.', { cause: result.left }),
-      }
+      stop = { result, thrown: errorOfLeft(result.left) }
       throw stop.thrown
     }
     try {

@@ -1,3 +1,4 @@
+import type { Extension, ServiceOptions } from './extensions.js'
 import type { EventSubscriber } from './events/events.js'
 import type { GlobalFilterOptions } from './query/filters.js'
 import type { ResultCacheOptions } from './query/result-cache.js'
@@ -8,10 +9,20 @@ import type { NamingStrategy } from './metadata/naming.js'
 import { checkChoice, checkCount, checkOptions, invalidOption } from './options.js'
 import type { LoggerOptions } from './session/logger.js'
 
+type Listed = EntityClass | { readonly class: EntityClass } | string
+
 /** The configuration of an ORM. */
-export interface Options extends ConnectionOptions, LoggerOptions {
-  /** Decorated classes, schemas, or the classes of schemas. */
-  entities: readonly (EntityClass | { readonly class: EntityClass })[]
+export interface Options extends ConnectionOptions, LoggerOptions, ServiceOptions {
+  /** Decorated classes, schemas, the classes of schemas, or globs and folders of the files that export them. */
+  entities: readonly Listed[]
+  /** Takes the place of `entities` for the `settle` command, and under `preferTs`. */
+  entitiesTs?: readonly Listed[]
+  /** Reads `entitiesTs` and the `pathTs` of the tools. */
+  preferTs?: boolean
+  /** What paths are relative to. The default is the working folder, or for the command that of the configuration. */
+  baseDir?: string
+  /** `Migrator`, `SeedManager` and `EntityGenerator`. */
+  extensions?: readonly Extension[]
   /** Needed only where there is no `clientUrl` to tell it, and the database is not a PostgreSQL server. */
   driver?: DriverClass
   namingStrategy?: new () => NamingStrategy
@@ -52,6 +63,10 @@ const OPTIONS = [
   'entityRepository',
   'notify',
   'slowQueryThreshold',
+  'entitiesTs',
+  'preferTs',
+  'baseDir',
+  'extensions',
 ] satisfies (keyof Options)[]
 
 /** Returns its argument. It gives a configuration file its types. */
@@ -61,9 +76,17 @@ export function defineConfig<T extends Options>(options: T): T {
 
 export function checkConfig(options: Options): void {
   const subject = 'Orm.init'
-  checkOptions(subject, options, OPTIONS)
-  if (!Array.isArray(options?.entities)) throw invalidOption(subject, 'entities', 'an array of classes and schemas')
-  for (const name of ['clientUrl', 'dbName', 'host', 'user'] as const) {
+  checkOptions(subject, options, [...OPTIONS, 'migrations', 'seeder', 'entityGenerator'])
+  if (!Array.isArray(options?.entities))
+    throw invalidOption(subject, 'entities', 'an array of classes, schemas and paths')
+  if (!Array.isArray(options.entitiesTs ?? [])) throw invalidOption(subject, 'entitiesTs', 'an array')
+  const { extensions = [] } = options
+  if (
+    !Array.isArray(extensions) ||
+    extensions.some((each: Extension | undefined) => typeof each?.register !== 'function')
+  )
+    throw invalidOption(subject, 'extensions', 'a list of classes such as Migrator')
+  for (const name of ['baseDir', 'clientUrl', 'dbName', 'host', 'user'] as const) {
     if (options[name] !== undefined && typeof options[name] !== 'string') throw invalidOption(subject, name, 'a string')
   }
   for (const name of ['logger', 'namingStrategy'] as const) {
@@ -71,7 +94,7 @@ export function checkConfig(options: Options): void {
       throw invalidOption(subject, name, name === 'logger' ? 'a function' : 'a class')
     }
   }
-  for (const name of ['preparedStatements', 'allowGlobalContext'] as const)
+  for (const name of ['preparedStatements', 'allowGlobalContext', 'preferTs'] as const)
     checkChoice(subject, name, options[name], [true, false])
 
   checkChoice(subject, 'flushMode', options.flushMode, Object.values(FlushMode))

@@ -1,3 +1,7 @@
+import { resolve } from 'node:path'
+import { HISTORY_TABLE, serviceOf, type Service } from './extensions.js'
+import { findEntities } from './files/find-entities.js'
+import type { Conventions } from './metadata/describe-column.js'
 import { Feed } from './changes/feed.js'
 import { Notifier } from './changes/notifier.js'
 import { EventManager } from './events/events.js'
@@ -20,12 +24,33 @@ export class Orm {
   readonly schema: SchemaGenerator
   /** @internal */
   readonly database: Database
+  /** @internal */
+  readonly options: Options & { readonly baseDir: string }
+  /** @internal What the extensions have added. */
+  readonly services = new Map<string, unknown>()
 
   /** @internal */
-  constructor(database: Database, settings: Settings, options: Options) {
+  constructor(database: Database, settings: Settings, options: Orm['options'], conventions: Conventions) {
     this.database = database
+    this.options = options
     this.em = EntityManager.open(database, settings, options.allowGlobalContext ? 'global with entities' : 'global')
-    this.schema = new SchemaGenerator(this.em.ownSession)
+    const { tableName = HISTORY_TABLE } = (options as { migrations?: { tableName?: string } }).migrations ?? {}
+    this.schema = new SchemaGenerator(this.em.ownSession, conventions, tableName)
+  }
+
+  /** Needs the extension `Migrator`. */
+  get migrator(): Service<'migrator'> {
+    return serviceOf(this, 'migrator')
+  }
+
+  /** Needs the extension `SeedManager`. */
+  get seeder(): Service<'seeder'> {
+    return serviceOf(this, 'seeder')
+  }
+
+  /** Needs the extension `EntityGenerator`. */
+  get entityGenerator(): Service<'entityGenerator'> {
+    return serviceOf(this, 'entityGenerator')
   }
 
   /** Checks the configuration and every entity. A server is not contacted until the first query, or `connect`. */
@@ -35,11 +60,13 @@ export class Orm {
     const { dialect } = driverClass
     const { schema, flushMode = 'auto', filters = {}, subscribers = [] } = options
     checkSchemaName('Orm.init', schema, dialect)
-    const metadata = discover(options.entities, {
-      dialect,
-      naming: new (options.namingStrategy ?? UnderscoreNamingStrategy)(),
-      schema,
-    })
+    const baseDir = resolve(options.baseDir ?? '')
+    const conventions = { dialect, naming: new (options.namingStrategy ?? UnderscoreNamingStrategy)(), schema }
+    const entities = await findEntities(
+      (options.preferTs ? options.entitiesTs : undefined) ?? options.entities,
+      baseDir,
+    )
+    const metadata = discover(entities, conventions)
     const events = new EventManager(metadata)
     for (const subscriber of subscribers)
       events.registerSubscriber(typeof subscriber === 'function' ? new subscriber() : subscriber)
@@ -65,7 +92,14 @@ export class Orm {
       feed,
       options.entityRepository,
     )
-    return new this(database, settings, options)
+    const orm = new this(database, settings, { ...options, baseDir }, conventions)
+    try {
+      for (const extension of options.extensions ?? []) extension.register(orm)
+    } catch (error) {
+      await orm.close()
+      throw error
+    }
+    return orm
   }
 
   /** Describes the entities. */

@@ -85,6 +85,17 @@ onEachDatabase({ entities, filters, pool: { max: 1 }, logger: line => onLog?.(li
       expect(await next()).toBe('last')
     })
 
+    test('a stream of entities that is begun before the commit is read to its end after it', async () => {
+      await db.query(`insert into "user" (name, role) select 'n', 'user' from generate_series(1, 50)`)
+      const { send } = await serve(async () => {
+        $state(user('reader'))
+        const users = em().stream(User, { where: { name: 'n' }, chunkSize: 7 })
+        await users.next()
+        return { stream: Readable.from(users).map(each => each.name) }
+      })
+      expect([await (await send()).text(), (await names()).length]).toEqual(['n'.repeat(49), 51])
+    })
+
     test('a long stream arrives whole', async () => {
       const stream = () => Readable.from(Array.from({ length: 300 }, () => 'x'.repeat(10_000)))
       const { send } = await serve(() => (onPersist(() => sleep(20)), { stream: stream() }))

@@ -115,6 +115,37 @@ onEachDatabase({ entities, needs: 'several connections', logger: line => onLog?.
       expect([response.status, response.headers.get('location'), await names()]).toEqual([302, '/sorry', []])
     })
 
+    test('the first answer counts, if a handler gives two', async () => {
+      const { url } = await serve((req, res) => {
+        const [first, second] = req.path.slice(1).split('-').map(Number)
+        res.status(first).json({ first })
+        res.status(second).json($state(user(req.path)))
+      })
+      const answers = await Promise.all(['400-201', '200-404'].map(async path => fetch(url + path)))
+      expect(await Promise.all(answers.map(async each => [each.status, await each.json()]))).toEqual([
+        [400, { first: 400 }],
+        [200, { first: 200 }],
+      ])
+      expect(await names()).toEqual(['/200-404'])
+    })
+
+    test('a stream of entities keeps its connection past the commit, and then frees it', async () => {
+      await db.query(`insert into "user" (name, role) select 'n', 'user' from generate_series(1, 50)`)
+      const orm = await db.another({ pool: { max: 2 } })
+      const route = async (_req, res) => {
+        await em().insert(User, { name: 'reader' })
+        for await (const { name } of em().stream(User, { where: { name: 'n' }, chunkSize: 7 }))
+          await sleep(0, res.write(name))
+        res.end()
+      }
+      const { url } = await serve(route, () => [settle(orm)])
+      const bodies = await Promise.all([1, 2, 3].map(async () => (await fetch(url)).text()))
+      expect([bodies, await orm.em.execute("select from pg_cursors where name like 'settle%'")]).toEqual([
+        Array(3).fill('n'.repeat(50)),
+        [],
+      ])
+    })
+
     test('a request that no route takes is a 404, and writes nothing', async () => {
       const { url } = await serve((_req, _res, next) => ($state(user('Ann')), next()))
       expect([(await fetch(url)).status, await names()]).toEqual([404, []])

@@ -1,10 +1,13 @@
+import { createReadStream } from 'node:fs'
 import Fastify from 'fastify'
+import { onPersist } from 'settle-orm'
 import { settle } from 'settle-orm/fastify'
 import { div } from 'ts-fp-di'
 import { expect, test } from 'vitest'
 import { onEachDatabase } from '../support/database.ts'
 import { entities, User } from '../support/entities.ts'
 import { listen } from '../support/http.ts'
+import { sleep } from '../support/timing.ts'
 
 const $state = div()
 const user = name => new User({ name })
@@ -64,5 +67,31 @@ onEachDatabase({ entities, needs: 'several connections' }, db => {
 
   test('an unknown route is a 404', async () => {
     expect((await fetch(await serve(() => {}))).status).toBe(404)
+  })
+
+  test.each([
+    ['onRequest', reply => reply.redirect('/login'), 302],
+    ['preHandler', reply => reply.code(401).send({ error: 'who?' }), 401],
+  ])('an async %s hook that answers keeps the handler from running', async (hook, refuse, status) => {
+    const url = await serve(app =>
+      app
+        .addHook(hook, async (_request, reply) => void refuse(reply))
+        .get('/', (_request, reply) => reply.code(201).send($state(user('Ann')))),
+    )
+    expect([(await fetch(url, { redirect: 'manual' })).status, await names()]).toEqual([status, []])
+  })
+
+  test('a body stream that fails during the commit does not end the process', async () => {
+    const url = await serve(app =>
+      app.get('/', async () => (onPersist(() => sleep(20)), createReadStream('/no/such/file'))),
+    )
+    expect((await fetch(url)).status).toBe(500)
+  })
+
+  test('a timeout that passes during the commit does not take the place of the answer', async () => {
+    const url = await serve(app =>
+      app.get('/', { handlerTimeout: 100 }, async () => (onPersist(() => sleep(200)), $state(user('Ann')))),
+    )
+    expect((await (await fetch(url)).json()).id).toBe(1)
   })
 })

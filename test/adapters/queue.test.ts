@@ -70,4 +70,13 @@ onEachDatabase({ entities }, db => {
     expect(() => consumer(db.orm, save, { ack() {} })).toThrow('"nack"')
     expect(() => consumer(db.orm, save)).toThrow('"ack"')
   })
+
+  test('a Left, or a task that was never run, is no success', async () => {
+    const { take, answers } = broker(
+      message => (save(message), message === 'a' ? { _tag: 'Left', left: 'no' } : () => {}),
+    )
+    await take('a')
+    await take('b')
+    expect([answers, await names()]).toEqual([['nack a SettleError', 'nack b ValidationError'], []])
+  })
 })

@@ -1,8 +1,9 @@
 import type { Knex } from 'knex'
-import type { Column, Index, Table } from '../metadata/model.js'
+import type { Column, Index } from '../metadata/model.js'
 import type { Cell, Row, Storage } from '../types/value-type.js'
 import type { Batch, Returned } from '../unit-of-work/batch.js'
 import type { Printer } from '../query/printer.js'
+import type { SchemaDialect } from './schema-dialect.js'
 
 export interface Statement {
   readonly sql: string
@@ -176,9 +177,7 @@ export interface Dialect {
    */
   write(batch: Batch, context: WriteContext): Promise<(Returned | undefined)[]>
 
-  createSchema(tables: readonly Table[], printer: Printer): string[]
-  dropSchema(tables: readonly Table[], printer: Printer): string[]
-  clearSchema(tables: readonly Table[], printer: Printer): string[]
+  readonly schema: SchemaDialect
 }
 
 export interface PoolOptions {
@@ -224,6 +223,9 @@ export interface Driver {
 
   readonly poolSize: number
   acquire(): Promise<Connection>
+  /** Creates the database unless it exists, and says whether it did. Absent where opening one creates it. */
+  ensureDatabase?(): Promise<boolean>
+
   close(): Promise<void>
 }
 

@@ -38,8 +38,10 @@ export function isEntityOf(meta: EntityMetadata, value: unknown): value is Recor
 }
 
 /** The type of a column that holds one part of another row's key. Its value is the entity, a `Ref`, or a key. */
-export function linkType(target: EntityMetadata, part: number): ValueType {
-  const { storage, decode } = target.primaryKey[part]!.type
+export function linkType(target: EntityMetadata, part: number, declared?: string): ValueType {
+  const { storage: ofKey, decode } = target.primaryKey[part]!.type
+  const isSerial = /serial/i.test(ofKey.declared ?? '')
+  const storage = declared !== undefined || isSerial ? { ...ofKey, declared } : ofKey
   const encode = (value: unknown): Cell => {
     const entity = unwrap(value)
     return isEntityOf(target, entity) ? keyCellOf(target, entity, part) : keyRow(target, entity)[part]!

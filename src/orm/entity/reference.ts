@@ -9,6 +9,9 @@ import { knownState } from './state.js'
 /** A related entity that may not be loaded. Its primary key can be read at once, and the rest after `load`. */
 export type Ref<T> = Reference<T> & Readonly<Pick<T, KeyProperty<T>>>
 
+/** The type of a link that holds the entity itself. It keeps the compiler from emitting a class that is not loaded yet. */
+export type Rel<T> = T
+
 /** A `Ref` that was populated. */
 export type LoadedReference<T> = Ref<T> & { readonly $: T; get(): T }
 

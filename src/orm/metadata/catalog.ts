@@ -101,10 +101,8 @@ export class Catalog {
 
 function listedDefinition(entry: unknown, index: number): EntityDefinition {
   if (entry instanceof EntitySchema) return entry.definition
-  if (typeof entry !== 'function') {
-    const advice = typeof entry === 'string' ? 'Paths are not supported: import the entities' : 'Check its import'
-    throw new MetadataError(`entities[${index}] is ${kindOf(entry)}, not a class or a schema. ${advice}.`)
-  }
+  if (typeof entry !== 'function')
+    throw new MetadataError(`entities[${index}] is ${kindOf(entry)}, not a class or a schema. Check its import.`)
   const definition = ownDefinition(entry)
   if (definition?.declared) return definition
   throw new MetadataError(

@@ -15,6 +15,7 @@ const SQL = 'string function object'
 
 const COMMON: Shapes<PropertyOptions> = {
   kind: 'string',
+  renamedFrom: 'string object',
   hidden: 'boolean',
   serializer: 'function',
   serializedName: 'string',
@@ -49,6 +50,9 @@ const LINK: Shapes<PropertyOptions> = {
   ...OWNING,
   ref: 'boolean',
   fieldNames: 'object',
+  columnType: 'string',
+  columnTypes: 'object',
+  defaultRaw: 'string',
   foreignKeyName: 'string',
   onCreate: 'function',
   onUpdate: 'function',
@@ -99,6 +103,7 @@ const BY_KIND: Record<string, Shapes<PropertyOptions>> = {
 
 const ENTITY: Required<Shapes<EntityOptions>> = {
   tableName: 'string',
+  renamedFrom: 'string object',
   collection: 'string',
   schema: 'string',
   abstract: 'boolean',
@@ -148,6 +153,12 @@ export function checkShapes(options: object, shapes: Record<string, string>): vo
 export function checkAmong<T>(option: string, value: T, choices: readonly unknown[]): T {
   if (value === undefined || choices.includes(value)) return value
   throw new InvalidValue(`"${option}" must be one of ${choices.join(', ')}`)
+}
+
+export function hintsOf({ renamedFrom = [] }: { renamedFrom?: string | readonly string[] }): string[] {
+  const hints = [renamedFrom].flat()
+  if (hints.every(hint => typeof hint === 'string' && hint !== '')) return hints
+  throw new InvalidValue('"renamedFrom" must be a name, or a list of names')
 }
 
 export function checkIdentifier(name: unknown, dialect: Dialect): string {

@@ -29,6 +29,8 @@ export interface PropertyOptions<Owner = never> extends RelationOptions {
   fieldName?: string
   /** Another spelling of `fieldName`. */
   name?: string
+  /** What the property, or its column, was called before. A schema diff then renames the column in place. */
+  renamedFrom?: string | readonly string[]
   primary?: boolean
   autoincrement?: boolean
   nullable?: boolean
@@ -105,6 +107,8 @@ export interface EntityOptions<Key extends string = string, T = never> {
   tableName?: string
   /** Another spelling of `tableName`. */
   collection?: string
+  /** What the entity, or its table, was called before: a name, or `schema.table`. */
+  renamedFrom?: string | readonly string[]
   /** The database schema. With `'*'`, each entity manager chooses one. */
   schema?: string
   /** A base for other entities. It has no instances, and no table unless it has a `discriminatorColumn`. */

@@ -1,6 +1,6 @@
 import type { Dialect } from '../drivers/driver.js'
 import { InvalidValue, type Cell, type ValueType } from '../types/value-type.js'
-import { checkIdentifier } from './check-options.js'
+import { checkIdentifier, hintsOf } from './check-options.js'
 import type { PropertyDefinition, PropertyOptions } from './definition.js'
 import type { Column, Draft, Named } from './model.js'
 import type { NamingStrategy } from './naming.js'
@@ -24,6 +24,7 @@ export function plainColumn(
   const { nullable = false } = more
   return {
     index: -1,
+    formerNames: [],
     ...basics,
     primary: false,
     autoincrement: false,
@@ -86,6 +87,7 @@ export function describeColumn(
   return plainColumn(
     { name, property, label: `${place.owner}.${property}`, type },
     {
+      formerNames: formerColumnNames(options, naming),
       items,
       primary,
       autoincrement,
@@ -100,6 +102,11 @@ export function describeColumn(
       derived,
     },
   )
+}
+
+/** A hint may name the column, or the property. */
+export function formerColumnNames(options: PropertyOptions, naming: NamingStrategy): string[] {
+  return hintsOf(options).flatMap(hint => [hint, naming.propertyToColumnName(hint)])
 }
 
 function defaultCell(type: ValueType, { default: given, nullable }: PropertyOptions): Cell | undefined {

@@ -3,7 +3,7 @@ import { embeddableType } from '../types/embeddable.js'
 import { InvalidValue } from '../types/value-type.js'
 import { checkIdentifier } from './check-options.js'
 import type { EntityDefinition, PropertyDefinition, PropertyOptions } from './definition.js'
-import { describeColumn, describeNamed, plainColumn } from './describe-column.js'
+import { describeColumn, describeNamed, formerColumnNames, plainColumn } from './describe-column.js'
 import type { Column, Draft, Embeddable, Embedded, Scalar, Virtual } from './model.js'
 import type { Workshop } from './outline.js'
 
@@ -15,6 +15,7 @@ export interface Place {
   readonly within?: readonly EntityDefinition[]
   readonly holders?: readonly Embedded[]
   readonly prefix?: string
+  readonly formerPrefixes?: readonly string[]
   readonly inJson?: boolean
 }
 
@@ -52,8 +53,12 @@ function scalar(
   place: Place,
   { dialect }: Workshop,
 ): Scalar {
-  const { holders = [], prefix = '' } = place
+  const { holders = [], prefix = '', formerPrefixes = [] } = place
   if (holders.length > 0) {
+    column.formerNames = [
+      ...joined([prefix, ...formerPrefixes], [column.name, ...column.formerNames]),
+      ...column.formerNames,
+    ]
     column.name = checkIdentifier(prefix + column.name, dialect)
     column.property = holders[0]!.name
     column.leaf = { holders, key: name, required: !column.nullable }
@@ -78,6 +83,7 @@ function describeEmbedded(
 
   const label = `${place.owner}.${name}`
   const ownName = options.fieldName ?? options.name ?? naming.propertyToColumnName(name)
+  const formerNames = formerColumnNames(options, naming)
   const describeAll = (inner: Partial<Place>): Embeddable['properties'] => {
     const innerPlace = { owner: label, within: [...(place.within ?? []), target], ...inner }
     return new Map(
@@ -94,7 +100,11 @@ function describeEmbedded(
       label,
       type: embeddableType(embeddable, isArray),
     }
-    return { ...scalar(name, options, plainColumn(basics, { nullable }), place, workshop), embeddable, isArray }
+    return {
+      ...scalar(name, options, plainColumn(basics, { nullable, formerNames }), place, workshop),
+      embeddable,
+      isArray,
+    }
   }
 
   const embedded = {
@@ -103,10 +113,19 @@ function describeEmbedded(
     class: target.class,
     nullable,
   } as Draft<Embedded>
+  const ownPrefix = prefix === true ? `${ownName}_` : prefix || ''
   embedded.properties = describeAll({
     holders: [...(place.holders ?? []), embedded],
-    prefix: (place.prefix ?? '') + (prefix === true ? `${ownName}_` : prefix || ''),
+    prefix: (place.prefix ?? '') + ownPrefix,
+    formerPrefixes: joined(
+      [place.prefix ?? '', ...(place.formerPrefixes ?? [])],
+      [ownPrefix, ...joined(formerNames, ['_', ''])],
+    ),
   })
   embedded.columns = [...embedded.properties.values()].flatMap(property => property.columns)
   return embedded
+}
+
+function joined(starts: readonly string[], ends: readonly string[]): string[] {
+  return [...new Set(starts.flatMap(start => ends.map(end => start + end)))]
 }

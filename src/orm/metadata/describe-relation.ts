@@ -1,6 +1,6 @@
 import { linkType } from '../entity/key-of.js'
 import { InvalidValue } from '../types/value-type.js'
-import { blaming, checkAmong, checkIdentifier } from './check-options.js'
+import { blaming, checkAmong, checkIdentifier, hintsOf } from './check-options.js'
 import type { EntityDefinition, PropertyDefinition, PropertyOptions } from './definition.js'
 import { describeNamed, plainColumn } from './describe-column.js'
 import { describeValue } from './describe-embedded.js'
@@ -55,9 +55,24 @@ export function describeLink(
 
   const { onCreate, onUpdate } = options as Partial<Column>
   if ((onCreate || onUpdate) && key.length > 1) fail('"onCreate" and "onUpdate" need a target whose key is one column')
-  relation.columns = names.map((each, part) =>
-    linkColumn(relation, part, checkIdentifier(each, workshop.dialect), { primary, nullable, onCreate, onUpdate }),
-  )
+  const { defaultRaw, columnType, columnTypes = columnType === undefined ? undefined : [columnType] } = options
+  if (defaultRaw !== undefined && key.length > 1) fail('"defaultRaw" needs a target whose key is one column')
+  if (columnTypes && columnTypes.length !== key.length) fail(`it needs a type for each of its ${key.length} columns`)
+
+  // Unless it is given, the name of a link's column changes with that of the key.
+  const hints = hintsOf(options)
+  const stems = (options.joinColumns ?? options.fieldNames ?? single) === undefined ? [name, ...hints] : hints
+  const formerNames = ({ name, formerNames }: Column): string[] => [
+    ...stems.flatMap(stem =>
+      [name, ...formerNames].map(each => workshop.naming.joinKeyColumnName(stem, each, key.length > 1)),
+    ),
+    ...(key.length === 1 ? hints : []),
+  ]
+  relation.columns = names.map((each, part) => {
+    const generated = defaultRaw !== undefined
+    const more = { primary, nullable, onCreate, onUpdate, defaultRaw, generated, formerNames: formerNames(key[part]!) }
+    return linkColumn(relation, part, checkIdentifier(each, workshop.dialect), more, columnTypes?.[part])
+  })
   if (options.createForeignKeyConstraint !== false) relation.foreignKey = foreignKey(relation, options, outline)
   return relation
 }
@@ -128,7 +143,9 @@ function pivotDefinition(
     number: number,
     given: string | readonly string[] | undefined,
   ): PropertyOptions => {
-    const stem = naming.classToTableName(meta.name) + (relation.source === relation.target ? `_${number}` : '')
+    const [stem, ...formerStems] = [meta.name, ...meta.table.formerNames.map(({ name }) => name)].map(
+      name => naming.classToTableName(name) + (relation.source === relation.target ? `_${number}` : ''),
+    ) as [string, ...string[]]
     const isComposite = meta.primaryKey.length > 1
     const joinColumns = given
       ? [given].flat()
@@ -138,6 +155,7 @@ function pivotDefinition(
       entity: () => definition,
       primary: true,
       joinColumns,
+      renamedFrom: [stem, ...formerStems],
       deleteRule,
       updateRule,
       deferMode,
@@ -153,7 +171,19 @@ function pivotDefinition(
     owner: side(outline, 1, options.joinColumns ?? options.joinColumn),
     item: side(targetOf(definition, workshop), 2, options.inverseJoinColumns ?? options.inverseJoinColumn),
   }
-  return new EntitySchema<object>({ name: relation.label, tableName, schema, properties }).definition
+  const hints = hintsOf(options)
+  const formerTables = [outline.table, ...outline.table.formerNames].flatMap(({ name, schema }) =>
+    [relation.name, ...hints].map(
+      each => (schema && schema !== '*' ? `${schema}.` : '') + naming.joinTableName(name, each),
+    ),
+  )
+  // These are worked out, and so are no reason to take the table of an entity.
+  const isTaken = (former: string): boolean =>
+    [...workshop.outlines.values()].some(({ table }) =>
+      [table, ...table.formerNames].some(({ name }) => name === naming.classToTableName(former) || name === former),
+    )
+  const renamedFrom = [...formerTables, ...hints].filter(former => !isTaken(former.split('.').at(-1)!))
+  return new EntitySchema<object>({ name: relation.label, tableName, schema, renamedFrom, properties }).definition
 }
 
 /** A side that has `mappedBy`. */
@@ -231,8 +261,8 @@ function toOne(shared: Common, { ref = false }: PropertyOptions, mappedBy: ToOne
   return { kind: 'toOne', ...shared, ref, mappedBy, foreignKey: undefined, accessor: undefined }
 }
 
-function linkColumn(relation: ToOne, part: number, name: string, more: Partial<Column>): Column {
-  const type = linkType(relation.target, part)
+function linkColumn(relation: ToOne, part: number, name: string, more: Partial<Column>, declared?: string): Column {
+  const type = linkType(relation.target, part, declared)
   return plainColumn(
     { name, property: relation.name, label: relation.label, type },
     { ...more, link: { relation, part } },

@@ -13,6 +13,8 @@ export interface Column {
   /** Its place in a `Row`. The primary key comes first, so the start of a row is its key. */
   readonly index: number
   readonly name: string
+  /** The names that it may have had, by `renamedFrom`. */
+  readonly formerNames: readonly string[]
   /** The entity's property that it belongs to. */
   readonly property: string
   /** `Entity.property`, for messages. */
@@ -140,6 +142,7 @@ export interface Check {
 export interface Table {
   readonly name: string
   readonly schema: string | undefined
+  readonly formerNames: readonly { readonly schema?: string; readonly name: string }[]
   /** Its place in the one order in which every flush visits tables: those that are referred to come first. */
   readonly rank: number
   /** The entity that the others in this table extend. */

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { InvalidValue } from '../types/value-type.js'
 import type { Catalog } from './catalog.js'
-import { checkIdentifier } from './check-options.js'
+import { checkIdentifier, hintsOf } from './check-options.js'
 import type { EntityDefinition, PropertyDefinition } from './definition.js'
 import type { Conventions } from './describe-column.js'
 import type { Column, Draft, EntityMetadata, Property, Table } from './model.js'
@@ -47,6 +47,10 @@ export class Outline {
       ({
         name: checkIdentifier(tableName ?? naming.classToTableName(name), dialect),
         schema: schema && checkIdentifier(schema, dialect),
+        formerNames: hintsOf(options).flatMap(hint => {
+          const [name, schema] = hint.split('.', 2).reverse() as [string, string?]
+          return [{ name: hint }, { schema, name }, { schema, name: naming.classToTableName(name) }]
+        }) as Table['formerNames'],
         root: this.meta,
         columns: [] as Column[],
         prototypes: new Set(),

@@ -51,6 +51,10 @@ export abstract class Builder<Value, Nullable extends boolean> {
     return this.with({ fieldName })
   }
 
+  renamedFrom(...renamedFrom: string[]): this {
+    return this.with({ renamedFrom })
+  }
+
   unique(name: boolean | string = true): this {
     return this.with({ unique: name })
   }

@@ -75,6 +75,14 @@ export class ToOneBuilder<
     return this.with({ fieldNames })
   }
 
+  columnTypes(...columnTypes: string[]): this {
+    return this.with({ columnTypes })
+  }
+
+  defaultRaw(defaultRaw: string): this {
+    return this.with({ defaultRaw })
+  }
+
   foreignKeyName(foreignKeyName: string): this {
     return this.with({ foreignKeyName })
   }

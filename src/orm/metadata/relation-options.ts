@@ -49,6 +49,8 @@ export interface RelationOptions<Target = never> {
   joinColumn?: string
   joinColumns?: readonly string[]
   fieldNames?: readonly string[]
+  /** The SQL types of a link's columns, where they are not those of the key that it leads to. */
+  columnTypes?: readonly string[]
   inverseJoinColumn?: string
   inverseJoinColumns?: readonly string[]
   pivotTable?: string

@@ -1,9 +1,7 @@
-import { randomUUID } from 'node:crypto'
-import type { Result, Statement } from '../drivers/driver.js'
 import type { EntityMetadata } from '../metadata/model.js'
 import { checkCount, checkOptions, invalidOption } from '../options.js'
 import type { Session } from '../session/session.js'
-import { Transaction } from '../session/transaction.js'
+
 import { printCondition } from './conditions.js'
 import { readHint, selectionFor } from './hints.js'
 import { readTerms } from './ordering.js'
@@ -11,6 +9,7 @@ import { populateResult } from './populate.js'
 import { FIND_OPTIONS, type FindAllOptions, type ReadOptions } from './read-options.js'
 import { Reading } from './reading.js'
 import { readSelected, rootOf, selectStatement } from './select.js'
+import { ServerCursor } from './server-cursor.js'
 
 export interface StreamOptions<
   T,
@@ -50,21 +49,12 @@ export async function* stream(
     }),
   )
 
-  // A cursor needs a transaction. With only one connection that would shut out the caller's own queries, so there the
-  // cursor is one that outlives its transaction.
-  const own =
-    session.transaction || session.database.hasOneConnection ? undefined : new Transaction(session, { readOnly: true })
-  if (own) own.isSilent = true
-  const transaction = session.transaction ?? own
-  const send = (statement: Statement): Promise<Result> =>
-    transaction?.query(statement) ?? session.database.runAlone(statement, 'read', session)
-  const cursor = dialect.cursor(`settle_${randomUUID().replaceAll('-', '')}`, select, chunkSize, !transaction)
+  const cursor = new ServerCursor(session, select, chunkSize)
   try {
-    await send(cursor.open)
     for (let count = chunkSize; count === chunkSize;) {
-      const { rows } = await send(cursor.next)
+      const rows = await cursor.next()
       count = rows.length
-      const chunk = session.withOwnUnitOfWork(transaction)
+      const chunk = session.withOwnUnitOfWork(cursor.transaction)
       const reading = new Reading(chunk, { ...options, cache: false })
       const entities = reading.entities(meta, readSelected(dialect, select, rows), hint, await reading.signature(meta))
       await populateResult(reading, meta, entities, hint)
@@ -72,6 +62,6 @@ export async function* stream(
       yield* entities
     }
   } finally {
-    await (own ? own.rollback() : send(cursor.close).catch(() => {}))
+    await cursor.close()
   }
 }

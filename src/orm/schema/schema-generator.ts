@@ -1,61 +1,150 @@
-import { checkOptions } from '../options.js'
-import { Printer } from '../query/printer.js'
+import type { SchemaDialect } from '../drivers/schema-dialect.js'
+import type { Conventions } from '../metadata/describe-column.js'
+import { checkChoice, checkOptions } from '../options.js'
 import type { Session } from '../session/session.js'
 import { checkSchemaName } from '../session/settings.js'
-import { Transaction } from '../session/transaction.js'
-
-type Step = 'createSchema' | 'dropSchema' | 'clearSchema'
+import type { Transaction } from '../session/transaction.js'
+import { describeTables } from './describe.js'
+import { diffSchemas, type SchemaDiff } from './diff.js'
+import { inSilence, takeLock } from './lock.js'
+import { DataLossError, diffDatabase, script } from './plan.js'
+import type { TableShape } from './shape.js'
 
 export interface SchemaOptions {
   /** Works on just the entities that have `schema: '*'`, in this schema. */
   schema?: string
 }
 
-/** Creates and removes the tables of the entities. Each call is one transaction, and touches no other table. */
+export interface UpdateSchemaOptions extends SchemaOptions {
+  /** Lets it drop columns and narrow types. */
+  allowDataLoss?: boolean
+  /** Leaves out the steps that could lose data. */
+  safe?: boolean
+  /** Also drops the tables, in the schemas of the entities, that no entity has. */
+  dropTables?: boolean
+}
+
+/** How the database differs from the entities. */
+export interface SchemaChanges {
+  /** What `update` would run. It is empty where the two agree. */
+  readonly statements: readonly string[]
+  /** The data that those statements would or might lose. */
+  readonly losses: readonly string[]
+  /** The tables, indexes and constraints that the entities do not have, and that stay. */
+  readonly leftAlone: readonly string[]
+}
+
+const UPDATE_FLAGS = ['allowDataLoss', 'safe', 'dropTables'] as const
+
+/** Creates, updates and removes the tables of the entities. Each call is one transaction. */
 export class SchemaGenerator {
+  /** @internal */
+  readonly conventions: Conventions
   readonly #session: Session
+  readonly #dialect: SchemaDialect
+  readonly #historyTable: string
 
   /** @internal */
-  constructor(session: Session) {
+  constructor(session: Session, conventions: Conventions, historyTable: string) {
+    this.conventions = conventions
     this.#session = session
+    this.#dialect = conventions.dialect.schema
+    this.#historyTable = historyTable
+  }
+
+  /** Creates the database unless it exists, and says whether it did. */
+  async ensureDatabase(): Promise<boolean> {
+    return (await this.#session.database.driver.ensureDatabase?.()) ?? false
   }
 
   /** Creates the tables, and the schemas that they are in. It fails if a table exists. */
   async create(options?: SchemaOptions): Promise<void> {
-    await this.#run('schema.create', options, ['createSchema'])
+    await this.#run(this.#creating(this.tables('schema.create', options)))
+  }
+
+  /** The SQL of `create`. It needs no connection. */
+  async getCreateSchemaSQL(options?: SchemaOptions): Promise<string> {
+    return script(this.#creating(this.tables('schema.getCreateSchemaSQL', options)))
+  }
+
+  /** Compares the database with the entities, and changes nothing. */
+  async diff(options: UpdateSchemaOptions = {}): Promise<SchemaChanges> {
+    const diff = await inSilence(this.#session, transaction => this.compare(transaction, options))
+    return { statements: this.#dialect.alter(diff), losses: diff.losses, leftAlone: diff.leftAlone }
+  }
+
+  /** The SQL of `update`, under a comment for each loss of data. It is empty where there is nothing to do. */
+  async getUpdateSchemaSQL(options?: UpdateSchemaOptions): Promise<string> {
+    const { statements, losses } = await this.diff(options)
+    return script(statements, losses)
+  }
+
+  /** Makes the tables fit the entities. It throws `DataLossError` in place of losing data that it was not allowed to. */
+  async update(options: UpdateSchemaOptions = {}): Promise<void> {
+    await inSilence(this.#session, async transaction => {
+      await takeLock(() => transaction.query(this.#dialect.tryLock('commit')))
+      const diff = await this.compare(transaction, options)
+      if (diff.losses.length > 0 && !options.allowDataLoss) throw new DataLossError(diff.losses)
+      for (const sql of this.#dialect.alter(diff)) await transaction.query({ sql })
+    })
   }
 
   /** Drops the tables that exist, with their rows. */
   async drop(options?: SchemaOptions): Promise<void> {
-    await this.#run('schema.drop', options, ['dropSchema'])
+    await this.#erase(this.tables('schema.drop', options), this.#dialect.drop)
+  }
+
+  /** The SQL of `drop`. */
+  async getDropSchemaSQL(options?: SchemaOptions): Promise<string> {
+    const tables = this.tables('schema.getDropSchemaSQL', options)
+    return script(tables.length > 0 ? this.#dialect.drop(tables) : [])
   }
 
   /** Drops the tables and creates them again, empty. */
   async refresh(options?: SchemaOptions): Promise<void> {
-    await this.#run('schema.refresh', options, ['dropSchema', 'createSchema'])
+    const tables = this.tables('schema.refresh', options)
+    await this.#erase(tables, () => [...this.#dialect.drop(tables), ...this.#creating(tables)])
   }
 
   /** Deletes every row, and starts serial keys from 1 again. */
   async clear(options?: SchemaOptions): Promise<void> {
-    await this.#run('schema.clear', options, ['clearSchema'])
+    await this.#erase(this.tables('schema.clear', options), this.#dialect.clear)
   }
 
-  async #run(subject: string, options: SchemaOptions | undefined, steps: readonly Step[]): Promise<void> {
+  /** @internal The tables that the entities ask for. */
+  tables(subject: string, options?: SchemaOptions): TableShape[] {
     checkOptions(subject, options, ['schema'])
-    const { database, unitOfWork } = this.#session
-    const { dialect, metadata } = database
-    checkSchemaName(subject, options?.schema, dialect)
+    const { metadata, dialect } = this.#session.database
+    const { schema = this.conventions.schema } = options ?? {}
+    checkSchemaName(subject, schema, dialect)
     const tables = metadata.tables.filter(table => options?.schema === undefined || table.schema === '*')
-    if (tables.length === 0) return
-    const printer = new Printer(dialect, undefined, options?.schema ?? unitOfWork.settings.schema)
-    const transaction = new Transaction(this.#session, {})
-    transaction.isSilent = true
-    try {
-      for (const sql of steps.flatMap(step => dialect[step](tables, printer))) await transaction.query({ sql })
-      await transaction.commit()
-    } finally {
-      await transaction.rollback()
-    }
-    if (steps[0] !== 'createSchema') unitOfWork.clear()
+    return describeTables(tables, { ...this.conventions, schema })
+  }
+
+  /** @internal */
+  compare(transaction: Transaction, options: UpdateSchemaOptions): Promise<SchemaDiff> {
+    checkOptions('schema.update', options, ['schema', ...UPDATE_FLAGS])
+    for (const flag of UPDATE_FLAGS) checkChoice('schema.update', flag, options[flag], [true, false])
+    const spares = ({ name, schema }: TableShape): boolean => [name, `${schema}.${name}`].includes(this.#historyTable)
+    return diffDatabase(transaction, this.tables('schema.update', { schema: options.schema }), this.conventions, {
+      ...options,
+      spares,
+    })
+  }
+
+  #creating(tables: readonly TableShape[]): string[] {
+    return this.#dialect.alter(diffSchemas({ home: this.#dialect.home, tables: [] }, tables, this.#dialect, {}))
+  }
+
+  async #erase(tables: readonly TableShape[], print: (tables: readonly TableShape[]) => string[]): Promise<void> {
+    if (tables.length > 0) await this.#run(print(tables))
+    this.#session.unitOfWork.clear()
+  }
+
+  async #run(statements: readonly string[]): Promise<void> {
+    if (statements.length === 0) return
+    await inSilence(this.#session, async transaction => {
+      for (const sql of statements) await transaction.query({ sql })
+    })
   }
 }

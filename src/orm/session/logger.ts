@@ -46,6 +46,16 @@ export class QueryLog {
     this.#write = logger
   }
 
+  /** Passes on a line that is not about a statement. */
+  say(message: string, context: Record<string, unknown> = {}): void {
+    try {
+      this.#write(message, context)
+    } catch (error) {
+      // A broken logger must not make a committed write look like a failed one.
+      warn(error)
+    }
+  }
+
   /** Whether a statement is worth timing. */
   watches({ logging }: Statement): boolean {
     return (logging?.enabled ?? this.#enabled) || this.#slowFrom !== Infinity || queries.hasSubscribers
@@ -79,15 +89,10 @@ export class QueryLog {
     const values = params?.length
       ? ` -- ${inspect(params, { breakLength: Infinity, compact: true, maxStringLength: 200 })}`
       : ''
-    try {
-      this.#write(
-        `[${isSlow ? 'slow-query' : 'query'}] ${label}${sql}${values} [took ${Math.round(milliseconds)} ms${describe(result)}]`,
-        context,
-      )
-    } catch (error) {
-      // A broken logger must not make a committed write look like a failed one.
-      warn(error)
-    }
+    this.say(
+      `[${isSlow ? 'slow-query' : 'query'}] ${label}${sql}${values} [took ${Math.round(milliseconds)} ms${describe(result)}]`,
+      context,
+    )
   }
 }
 

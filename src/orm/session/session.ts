@@ -45,6 +45,8 @@ export class Session {
   isInFlush: boolean
   /** Its flush runs no hooks, and saves no stored entity that it comes across. */
   isBare = false
+  /** Its streams may be read after its commit, as the body of a response is. */
+  hasLateReaders = false
   /** The filters of the call that its running flush is for. */
   filterSelection: FilterSelection | undefined
   /** Is shown what the selects of entities depend on and find, for a live query. */

@@ -43,6 +43,7 @@ export class Transaction implements Runner {
   #savepoints = 0
   #hasBegun = false
   #isRollingBack = false
+  #borrowers = 0
   #opening: Promise<void> | undefined
   /** The session of the transaction event that is being emitted. */
   #listener: Session | undefined
@@ -88,6 +89,19 @@ export class Transaction implements Runner {
     if (opening) await opening.then(() => this.checkOpen())
 
     return this.root.#inTurn(() => this.root.#send(statement))
+  }
+
+  /** Lets a cursor go on using the connection after the commit, until it gives that back. A rollback takes it away. */
+  lend(): { query(statement: Statement): Promise<Result>; giveBack(): void } {
+    const send = async (statement: Statement): Promise<Result> => {
+      if (!this.#connection) throw transactionEnded()
+      return this.#database.send(this.#connection, statement, this.#session)
+    }
+    this.#borrowers++
+    return {
+      query: statement => (this.open ? this.query(statement) : this.#inTurn(() => send(statement))),
+      giveBack: () => void (--this.#borrowers === 0 && !this.outcome.pending && this.#end()),
+    }
   }
 
   /** Call it after a commit. It returns nothing if there is no one to tell. */
@@ -163,6 +177,7 @@ export class Transaction implements Runner {
   #end(): void {
     this.outcome.pending = false
     this.journal.forget()
+    if (this.#borrowers > 0 && !this.#isRollingBack) return
     this.#connection?.release()
     this.#connection = undefined
   }

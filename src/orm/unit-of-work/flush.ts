@@ -45,7 +45,7 @@ export async function flushAndCommit(session: Session, transaction: Transaction)
   try {
     const isLast = transaction === transaction.root
     await write(session, transaction, isLast)
-    if (isLast && transaction.lastRows.length > 0) await write(withLastRows(session, transaction), transaction, false)
+    if (isLast && transaction.lastRows.length > 0) await writeLastRows(session, transaction)
 
     await transaction.commit()
   } catch (error) {
@@ -69,6 +69,10 @@ export async function rehearse(session: Session, transaction: Transaction): Prom
   const planned = plan.flatMap(batch => (batch.operation === 'lock' ? [] : batch.rows))
   for (const step of planned) if (step.stepOf) finishStep(step, step.stepOf)
   return planned.filter(change => !change.stepOf)
+}
+
+export function writeLastRows(session: Session, transaction: Transaction): Promise<void> {
+  return write(withLastRows(session, transaction), transaction, false)
 }
 
 function withLastRows(session: Session, transaction: Transaction): Session {

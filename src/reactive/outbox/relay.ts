@@ -4,6 +4,7 @@ import type { Orm } from '../../orm/orm.js'
 import { copyValue } from '../../orm/types/copy.js'
 import { em } from '../../state/current.js'
 import { detach } from '../../state/detach.js'
+import { handleMessage } from '../../state/handled.js'
 import { checkOrm, runEntry } from '../../state/lifecycle.js'
 import { OutboxMessage } from './message.js'
 import { Store } from './store.js'
@@ -140,7 +141,7 @@ class Deliveries implements Relay {
 
   /** The message goes in the handler's own transaction, so what that writes is stored exactly once. */
   async #handle(message: OutboxMessage): Promise<void> {
-    await this.#handler(Object.assign(new OutboxMessage(), copyValue({ ...message })))
+    await handleMessage(this.#handler, Object.assign(new OutboxMessage(), copyValue({ ...message })))
     if (await this.#store.remove(message, em().currentSession())) return
     throw new SettleError('LEASE_LOST', `Another relay took message ${message.id} while this one was delivering it.`)
   }

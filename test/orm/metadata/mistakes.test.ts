@@ -55,7 +55,7 @@ test('the list of entities is checked', async () => {
   const book = () => new EntitySchema({ name: 'Book', properties: { id: { type: 'number', primary: true } } })
   await expect(init(book(), book())).rejects.toThrow('use the table "book"')
   await expect(init(book(), undefined)).rejects.toThrow('entities[1] is undefined')
-  await expect(init('./src/**/*.entity.ts')).rejects.toThrow('Paths are not supported')
+  await expect(init('./src/**/*.entity.ts')).rejects.toThrow('No file that matches')
   await expect(init(class Plain {})).rejects.toThrow('Plain: it has no @Entity decorator')
 })
 

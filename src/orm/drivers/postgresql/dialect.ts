@@ -1,12 +1,13 @@
 import type { Dialect } from '../driver.js'
 import { storageOf } from './column-types.js'
-import { clearSchema, createSchema, dropSchema } from './ddl.js'
+
 import { onConflict, proposed } from './batch-sql.js'
 import { readRaw } from './connection.js'
 import { compare, literal, lock, match, nextVersion, oneOf, operator, orderBy, quote } from './expressions.js'
 import { json } from './json.js'
 import { fill, rawParameter, rawStatement, withMarks } from './raw-sql.js'
 import { matchRegExp } from './regexp.js'
+import { postgreSqlSchema } from './schema/dialect.js'
 import { cellOfRaw, readRows, selected, toParameter } from './wire.js'
 import { writeBatch } from './write-batch.js'
 
@@ -60,7 +61,5 @@ export const postgreSqlDialect: Dialect = {
   checkDeferred: 'savepoint settle_check; set constraints all immediate; rollback to savepoint settle_check',
   write: writeBatch,
 
-  createSchema,
-  dropSchema,
-  clearSchema,
+  schema: postgreSqlSchema,
 }

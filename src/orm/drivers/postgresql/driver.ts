@@ -4,6 +4,7 @@ import { parse, toClientConfig } from 'pg-connection-string'
 import { invalidOption } from '../../options.js'
 import type { ConnectionOptions, Dialect, Driver } from '../driver.js'
 import { postgreSqlDialect } from './dialect.js'
+import { ensureDatabase } from './ensure-database.js'
 import { PgPool } from './pool.js'
 
 /** A PostgreSQL server. Connections are made when they are first needed. */
@@ -25,7 +26,9 @@ export class PostgreSqlDriver {
       throw invalidOption('Orm.init', 'clientUrl', 'a URL that names a database, unless "dbName" does')
     const { channel = 'settle', clientUrl: direct } = typeof options.notify === 'object' ? options.notify : {}
     const listening = options.notify ? pgChannel({ ...config, ...fromUrl(direct) }, channel) : undefined
-    return Promise.resolve(new PgPool(config, options, listening))
+    return Promise.resolve(
+      Object.assign(new PgPool(config, options, listening), { ensureDatabase: () => ensureDatabase(config) }),
+    )
   }
 }
 

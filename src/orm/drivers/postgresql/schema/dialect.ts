@@ -1,0 +1,48 @@
+import type { Column } from '../../../metadata/model.js'
+import type { SchemaDialect } from '../../schema-dialect.js'
+import { columnType } from '../column-types.js'
+import { literal, quote } from '../expressions.js'
+import { toText } from '../wire.js'
+import { alter } from './alter.js'
+import { keepsValues } from './conversions.js'
+import { tableSql } from './create.js'
+import { exists, introspect, textOf } from './introspect.js'
+import { normalise } from './normalise.js'
+
+/** "settle" in ASCII. Advisory locks are apart for each database. */
+const LOCK = 0x736574746c65
+
+export const postgreSqlSchema: SchemaDialect = {
+  home: 'public',
+  typeOf: columnType,
+  defaultOf,
+  enumCondition,
+  keepsValues,
+  textOf,
+  exists,
+  introspect,
+  normalise,
+  alter,
+  drop: tables => [`drop table if exists ${tables.map(tableSql).join(', ')} cascade`],
+  // Without CASCADE, which would also empty tables that are not ours.
+  clear: tables => [`truncate table ${tables.map(tableSql).join(', ')} restart identity`],
+  tryLock: until => ({ sql: `select 1 where pg_try_advisory_${until === 'commit' ? 'xact_' : ''}lock(${LOCK})` }),
+  unlock: { sql: `select pg_advisory_unlock(${LOCK})` },
+}
+
+function defaultOf(column: Column): string | undefined {
+  const { storage } = column.type
+  if (column.default !== undefined && column.default !== null) {
+    const text = toText(storage, column.default)!
+    return typeof column.default !== 'string' && /^(true|false|\d+)$/.test(text) ? text : literal(text)
+  }
+  if (!column.version) return undefined
+  return storage.kind === 'datetime' ? `current_timestamp(${storage.length ?? 3})` : '1'
+}
+
+function enumCondition(column: Column): string {
+  const items = column.items!.map(item => literal(String(item)))
+  return column.type.storage.element
+    ? `${quote(column.name)} <@ array[${items.map(item => `${item}::text`).join(', ')}]`
+    : `${quote(column.name)} in (${items.join(', ')})`
+}

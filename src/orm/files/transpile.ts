@@ -1,0 +1,48 @@
+import { createRequire } from 'node:module'
+import { dirname } from 'node:path'
+import type { Jiti, TransformOptions } from 'jiti'
+import type TypeScript from 'typescript'
+import { importPeer } from '../optional-peer.js'
+
+let loader: Promise<Jiti> | undefined
+
+export async function transpiledImport(path: string): Promise<Record<string, unknown>> {
+  return (await (loader ??= makeLoader(path))).import(path)
+}
+
+async function makeLoader(first: string): Promise<Jiti> {
+  const { createJiti } = await importPeer<typeof import('jiti')>('jiti', 'Loading TypeScript')
+  const plain = createJiti(first, { fsCache: false })
+  const transform = (options: TransformOptions): { code: string } => ({
+    code: plain.transform({ ...options, ...withoutDecorators(options) }),
+  })
+  return createJiti(first, { fsCache: false, interopDefault: true, tsconfigPaths: true, transform })
+}
+
+/** What decorators mean depends on the project's tsconfig.json, so its own compiler turns them into plain code. */
+function withoutDecorators({ source, filename, ts: isTyped }: TransformOptions): Partial<TransformOptions> {
+  const ts = isTyped && filename && /^\s*@\w/m.test(source) ? compilerFor(filename) : undefined
+  if (!ts) return {}
+  const configFile = ts.findConfigFile(dirname(filename!), ts.sys.fileExists)
+  const host = { ...ts.sys, readDirectory: () => [], onUnRecoverableConfigFileDiagnostic() {} }
+  const options = configFile ? ts.getParsedCommandLineOfConfigFile(configFile, {}, host)?.options : undefined
+  const compilerOptions: TypeScript.CompilerOptions = {
+    experimentalDecorators: options?.experimentalDecorators ?? source.includes('/legacy'),
+    emitDecoratorMetadata: options?.emitDecoratorMetadata ?? (!options && source.includes('/legacy')),
+    useDefineForClassFields:
+      options?.useDefineForClassFields ?? (options?.target ?? Infinity) >= ts.ScriptTarget.ES2022,
+    strictNullChecks: options?.strictNullChecks ?? options?.strict,
+    target: ts.ScriptTarget.ES2022,
+    module: ts.ModuleKind.ESNext,
+  }
+  return { source: ts.transpileModule(source, { compilerOptions }).outputText, ts: false }
+}
+
+function compilerFor(file: string): typeof TypeScript | undefined {
+  try {
+    const ts = createRequire(file)('typescript') as Partial<typeof TypeScript>
+    return ts.transpileModule && (ts as typeof TypeScript)
+  } catch {
+    return undefined // jiti's own reading of legacy decorators will have to do
+  }
+}

@@ -1,0 +1,35 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Session } from '../session/session.js'
+import { Transaction } from '../session/transaction.js'
+
+const RETRY_MS = 100
+
+/** Runs `work` in a transaction that subscribers do not hear of, or in a savepoint of `parent`, and commits that. */
+export async function inSilence<T>(
+  session: Session,
+  work: (transaction: Transaction) => Promise<T>,
+  parent?: Transaction,
+): Promise<T> {
+  // What is read after waiting for the lock must not come from an earlier snapshot.
+  const transaction = new Transaction(session, { isolationLevel: 'read committed' }, parent)
+  transaction.isSilent = true
+  try {
+    await transaction.start()
+    const result = await work(transaction)
+    await transaction.commit()
+    return result
+  } finally {
+    await transaction.rollback()
+  }
+}
+
+/**
+ * Takes the lock that keeps changes to the schema apart, which dies with its connection. It asks again and again: a
+ * statement that waited for it would deadlock with the holder's CREATE INDEX CONCURRENTLY.
+ */
+export async function takeLock(ask: () => Promise<{ count: number }>, onWait?: () => void): Promise<void> {
+  for (let tries = 0; (await ask()).count === 0; tries++) {
+    if (tries === 0) onWait?.()
+    await sleep(RETRY_MS)
+  }
+}

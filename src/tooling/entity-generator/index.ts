@@ -1,0 +1,1 @@
+export { EntityGenerator, type GenerateOptions } from './generator.js'

@@ -1,0 +1,6 @@
+export { MigrationError } from './errors.js'
+export { MigrationGenerator, type MigrationDiff } from './generator.js'
+export type { MigrationRow } from './history.js'
+export { Migration } from './migration.js'
+export { Migrator, type CreateMigrationOptions, type MigrationResult } from './migrator.js'
+export type { MigrateOptions, MigrationInfo, MigrationsOptions } from './options.js'

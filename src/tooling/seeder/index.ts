@@ -1,0 +1,5 @@
+export { create, createMany, save } from './build.js'
+export { Factory } from './factory.js'
+export { SeedManager, type SeederOptions } from './manager.js'
+export { defineSeeds, Seed, type SeedContext, type SeedRule } from './rules.js'
+export { Seeder } from './seeder.js'
