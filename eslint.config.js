@@ -4,7 +4,7 @@ import globals from 'globals'
 import ts from 'typescript-eslint'
 
 export default defineConfig(
-  { ignores: ['dist', 'coverage', '**/node_modules', 'examples/*/data'] },
+  { ignores: ['dist', 'coverage', '**/node_modules', 'examples/*/data', 'test/.scratch'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
   { files: ['**/*.ts'], extends: [ts.configs.recommended] },

@@ -56,6 +56,14 @@ try {
   )
   assert.match(run('node rx.mjs'), /Install it with: npm install rxjs$/)
 
+  writeFileSync(
+    join(folder, 'settle.config.ts'),
+    `import { defineEntity, p } from 'settle-orm'
+    const entities: object[] = [defineEntity({ name: 'Note', properties: { id: p.integer().primary() } })]
+    export default { entities, dbName: 'unused' }`,
+  )
+  assert.match(run('npx settle schema:create --dump'), /^create table "note"/)
+
   const typeCheck = names => {
     writeFileSync(join(folder, 'use.mts'), importing(names))
     run('npx tsc --strict --noEmit --module nodenext --types node use.mts 1>&2')

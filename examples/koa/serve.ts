@@ -1,13 +1,8 @@
-import { fileURLToPath } from 'node:url'
 import { startService } from './service.ts'
 
-const folder = fileURLToPath(new URL('data', import.meta.url))
-const service = await startService(
-  { clientUrl: process.env.DATABASE_URL || `pglite://${folder}` },
-  Number(process.env.PORT ?? 3000),
-)
+const service = await startService({}, Number(process.env.PORT ?? 3000))
 console.log(
-  `The shop is open at ${service.url}, with its data in ${process.env.DATABASE_URL ? 'DATABASE_URL' : folder}.`,
+  `The shop is open at ${service.url}, with its data in ${process.env.DATABASE_URL ? 'DATABASE_URL' : 'examples/koa/data'}.`,
 )
 
 let stopping: Promise<void> | undefined

@@ -1,8 +1,8 @@
 import { once } from 'node:events'
 import type { AddressInfo } from 'node:net'
-import { Orm, TableExistsException, type Options } from 'settle-orm'
+import { Orm, type Options } from 'settle-orm'
 import { createApp } from './app.ts'
-import { entities } from './entities.ts'
+import config from './settle.config.ts'
 
 export interface Service {
   orm: Orm
@@ -10,12 +10,11 @@ export interface Service {
   stop(): Promise<void>
 }
 
-/** Opens the database, creates the tables on the first start, and listens on loopback. */
-export async function startService(options: Omit<Options, 'entities'>, port: number): Promise<Service> {
-  const orm = await Orm.init({ ...options, entities })
-  await orm.schema.create().catch((error: unknown) => {
-    if (!(error instanceof TableExistsException)) throw error
-  })
+/** Opens the database, migrates and seeds it, and listens on loopback. */
+export async function startService(options: Partial<Options>, port: number): Promise<Service> {
+  const orm = await Orm.init({ ...config, ...options })
+  await orm.migrator.up()
+  await orm.seeder.seedString()
   const server = createApp(orm).listen(port, '127.0.0.1')
   await once(server, 'listening')
   return {

@@ -74,7 +74,7 @@ try {
     [`PUT /customers/${email}`, { name: 'B. Buyer' }],
   )
   const { version } = await step('Count the stock', [200], ['product'], ['PUT /products/TEA', { stock: 5 }])
-  await step('Count another', [200], ['product'], ['PUT /products/CUP', { stock: 20 }])
+  await step('Read a product that the seeder made', [200], [], ['GET /products/CUP'])
   const nextEvent = await follow('/orders/live', leaving.signal)
   await nextEvent()
   const { id } = await step(

@@ -18,11 +18,11 @@ export interface FileOptions {
 }
 
 export function placesOf(
-  { options }: Orm,
+ orm: Orm,
   { path, pathTs, emit }: FileOptions,
   fallback: string,
 ): { read: string; write: string; language: Language } {
-  const { baseDir, preferTs } = options
+  const { baseDir, preferTs } = orm.options
   const language = emit ?? (pathTs !== undefined || existsSync(join(baseDir, 'tsconfig.json')) ? 'ts' : 'js')
   const folder = (isTyped: boolean | undefined): string =>
     resolve(baseDir, (isTyped ? pathTs : undefined) ?? path ?? pathTs ?? fallback)

@@ -19,6 +19,7 @@ onEachDatabase({ entities, needs: 'several connections' }, db => {
   let service
   beforeAll(async () => {
     vi.spyOn(console, 'log').mockReturnValue()
+    await db.wipe()
     service = await startService(db.options, 0)
   })
   afterAll(() => service.stop())
@@ -34,6 +35,13 @@ onEachDatabase({ entities, needs: 'several connections' }, db => {
 
   test('the tour runs on a server, and again on what it left there', async () => {
     for (const id of [1, 2]) expect(await tour(db.options.clientUrl), `run ${id}`).toContain('< 404')
+  })
+
+  test('the migrations have all that the entities ask for', async () => {
+    expect([await service.orm.migrator.checkSchema(), await service.orm.schema.getUpdateSchemaSQL()]).toEqual([
+      false,
+      '',
+    ])
   })
 
   test('racing buyers never take more than the stock', async () => {

@@ -1,3 +1,4 @@
+import { dryRun } from 'settle-orm/testing'
 import { map } from 'rxjs'
 import { defineEntity, discard, em, Orm, p, patch, raw } from 'settle-orm'
 import { changes$ } from 'settle-orm/rx'
@@ -21,6 +22,20 @@ const brief = ({ type, entity, key }) => `${type} ${entity} ${key}`
 
 onEachDatabase({ entities: [...entities, ...library, Post], seed }, db => {
   const ann = () => em().findOneOrFail(User, 1)
+
+  test('what another writer did to other columns meanwhile is in both before and after', async () => {
+    const seen = observe(changes$(db.orm), ({ before, after }) => [before.name, before.role, after.name, after.role])
+    const user = await db.orm.em.fork().findOneOrFail(User, 1)
+    await db.query(`update "user" set role = 'admin'`)
+    await db.save(() => Object.assign(user, { name: 'Anna' }))
+    expect([seen, user.role]).toEqual([[['Ann', 'admin', 'Anna', 'admin']], 'user'])
+  })
+
+  test('a dry run is heard by no one', async () => {
+    const seen = observe(changes$(db.orm))
+    await dryRun(db.orm, () => db.save(() => new User({ name: 'ghost' }), { independent: true }))
+    expect(seen).toEqual([])
+  })
 
   test.each([
     ['an edit', async () => void ((await ann()).name = 'Anna')],

@@ -1,4 +1,4 @@
-import { discard, em, lifecycle, onPersist } from 'settle-orm'
+import { discard, em, lifecycle, onPersist, patch } from 'settle-orm'
 import { OutboxMessage, publish, relay, unpark } from 'settle-orm/outbox'
 import { changes$ } from 'settle-orm/rx'
 import { div } from 'ts-fp-di'
@@ -22,6 +22,23 @@ function started(orm, handler, options) {
 onEachDatabase({ entities }, db => {
   const stored = () => db.rows('settle_outbox', 'id::int, topic, payload')
   const send = (...payloads) => db.run(() => payloads.forEach(payload => publish('t', payload)))
+
+  test("a message in a fork's transaction stands and falls with that, and not with the lifecycle", async () => {
+    const inFork = (topic, end) => db.orm.em.fork().transactional(() => (publish(topic), end()))
+    await db.run(() => failure(inFork('failed', () => Promise.reject(new Error()))))
+    await db.run(() => inFork('committed', discard))
+    expect(await db.column('settle_outbox', 'topic')).toEqual(['committed'])
+  })
+
+  test('an entity in a payload gives way to the copy that is saved for it, and one that is not saved is refused', async () => {
+    await db.save(() => {
+      const ticket = new Ticket({ text: 'first' })
+      publish('t', [{ ticket }])
+      return patch(ticket, { text: 'second' })
+    })
+    await expect(db.run(() => publish('t', new Ticket({ text: 'lost' })))).rejects.toThrow('not being saved')
+    expect(await db.column('settle_outbox', 'payload')).toEqual([[{ ticket: { id: 1, text: 'second' } }]])
+  })
 
   test('a message is stored with the lifecycle, and its entities have their keys', async () => {
     const seen = observe(changes$(db.orm), change => change.entity)

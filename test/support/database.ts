@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs'
 import pg from 'pg'
 import { lifecycle, Orm } from 'settle-orm'
 import { div } from 'ts-fp-di'
-import { afterAll, beforeAll, beforeEach, describe, inject } from 'vitest'
+import { afterAll, beforeAll, beforeEach, describe, inject, onTestFinished } from 'vitest'
 
 async function onServer(sql) {
   const client = new pg.Client(inject('postgresUrl'))
@@ -31,7 +31,10 @@ const DATABASES = {
   },
 }
 
-/** Runs a suite on every database that has what it `needs`. Before each test, tables are emptied and `seed` is run. */
+/**
+ * Runs a suite on every database that has what it `needs`. Before each test, tables are emptied, or dropped if
+ * there are no entities, and `seed` is run.
+ */
 export function onEachDatabase({ needs, ...config }, suite) {
   for (const [name, { capabilities, create }] of Object.entries(DATABASES)) {
     if (!needs || capabilities.includes(needs)) describe(name, () => suite(useDatabase(create, config)))
@@ -72,6 +75,38 @@ function useDatabase(create, { seed, ...config }) {
       others.push(orm)
       return orm
     },
+
+    /** An ORM with other options on the very same connections, which also works for a database in memory. */
+    async reopen(options) {
+      const { driver, dialect } = db.orm.database
+      const shared = new Proxy(driver, {
+        get: (_, key) => (key === 'close' ? async () => {} : (driver[key]?.bind?.(driver) ?? driver[key])),
+      })
+      const orm = await Orm.init({
+        entities: [],
+        logger: line => db.log.push(line),
+        ...options,
+        dbName: 'shared',
+        driver: { dialect, open: async () => shared },
+      })
+      onTestFinished(() => orm.close())
+      return orm
+    },
+
+    tables: () => db.lines("select tablename from pg_tables where schemaname = 'public' order by 1"),
+
+    /** For rows that need each other. */
+    withoutForeignKeys: (orm, work) =>
+      orm.em.transactional(async em => {
+        await em.execute('set local session_replication_role = replica')
+        await work(em)
+      }),
+
+    /** Drops every table. */
+    async wipe() {
+      const schemas = await db.lines("select nspname from pg_namespace where nspname !~ '^(pg_|information_)'")
+      await db.query(`drop schema ${schemas.map(name => `"${name}"`).join()} cascade; create schema public`)
+    },
   }
 
   beforeAll(async () => {
@@ -81,7 +116,7 @@ function useDatabase(create, { seed, ...config }) {
     await db.orm.schema.create()
   })
   beforeEach(async () => {
-    await db.orm.schema.clear()
+    await (config.entities.length > 0 ? db.orm.schema.clear() : db.wipe())
     if (seed) await db.query(seed)
 
     db.log.length = 0

@@ -1,7 +1,7 @@
 import Koa from 'koa'
 import { em, ForeignKeyConstraintViolationException, onPersist, onRollback } from 'settle-orm'
 import { settle } from 'settle-orm/koa'
-import { changes$ } from 'settle-orm/rx'
+import { changes$, watch } from 'settle-orm/rx'
 import { rolledBack } from 'settle-orm/testing'
 import { div } from 'ts-fp-di'
 import { expect, onTestFinished, test } from 'vitest'
@@ -15,6 +15,13 @@ const user = (name, email) => new User({ name, email })
 
 onEachDatabase({ entities }, db => {
   const names = () => db.column('user', 'name')
+
+  test('a live query loses the rows that were undone', async () => {
+    const seen = observe(watch(db.orm, User), users => users.length)
+    await expect.poll(() => seen).toEqual([0])
+    await rolledBack(db.orm, () => db.save(() => user('Ann')).then(() => expect.poll(() => seen).toEqual([0, 1])))
+    await expect.poll(() => seen).toEqual([0, 1, 0])
+  })
 
   test('lifecycles commit and fail, and hooks and subscribers run, and then all is undone', async () => {
     const seen = observe(changes$(db.orm), change => change.after.name)

@@ -57,15 +57,17 @@ export class Feed {
   }
 
   /** The statement that tells other processes, if there is anything to tell. */
-  notification(entries: readonly LedgerEntry[]): Statement | undefined {
-    return entries.length > 0 ? this.#notifier?.statementFor(summarise(entries, this.wantsRows)) : undefined
+  notification(entries: readonly LedgerEntry[], schema: string | undefined): Statement | undefined {
+    return entries.length > 0
+      ? this.#notifier?.statementFor({ ...summarise(entries, this.wantsRows), schema })
+      : undefined
   }
 
   /** It never throws, since the writer has succeeded. */
-  publish(entries: readonly LedgerEntry[]): void {
+  publish(entries: readonly LedgerEntry[], schema?: string): void {
     if (this.#listeners.size === 0 || entries.length === 0) return
     try {
-      this.#deliver(summarise(entries, this.wantsRows))
+      this.#deliver({ ...summarise(entries, this.wantsRows), schema })
     } catch (error) {
       warn(error)
     }

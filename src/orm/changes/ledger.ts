@@ -18,6 +18,8 @@ export interface Commit {
   /** Absent where any table may have changed. */
   readonly tables: ReadonlySet<Table> | undefined
   readonly rows: readonly RowChange[]
+  /** Where the rows of entities with `schema: '*'` are. */
+  readonly schema?: string
 }
 
 export const UNKNOWN_COMMIT: Commit = { tables: undefined, rows: [] }
@@ -51,16 +53,33 @@ export function summarise(entries: readonly LedgerEntry[], wantsRows: (table: Ta
   return { tables: entries.includes('anything') ? undefined : tables, rows: [...rows.values()].filter(isChange) }
 }
 
-function rowChangeOf({ meta: own, operation, soft, cells, returned, stored, baseline }: ChangeSet): RowChange {
+function rowChangeOf({
+  meta: own,
+  operation,
+  soft,
+  cells,
+  returned,
+  stored,
+  baseline,
+  witnessed,
+}: ChangeSet): RowChange {
   const known = stored === undefined ? baseline : (stored ?? undefined)
   const isNew = operation === 'insert' || (operation === 'upsert' && (returned!.inserted ?? stored === null))
-  const before = isNew ? undefined : known
+  // A column that this write has left alone was just before as it is now, whatever was read earlier.
+  const isUntouched = (index: number): boolean => cells[index] === undefined && returned![index] === undefined
+  const before = isNew
+    ? undefined
+    : known &&
+      Array.from(known, (cell, index) =>
+        isUntouched(index) && witnessed?.[index] !== undefined ? witnessed[index] : cell,
+      )
   const meta = before ? classOf(own, before) : own
   const after: Row = []
   for (const { index, lazy } of meta.stored) {
     // An upsert was offered cells that it did not take, and has returned all that count.
     const sources = [
       returned![index],
+      witnessed?.[index],
       operation === 'upsert' ? undefined : cells[index],
       before?.[index],
       isNew && !lazy ? null : undefined,

@@ -11,6 +11,7 @@ import { UNKNOWN_COMMIT, type Commit, type RowChange } from './ledger.js'
  * understand each other. It is sent in pieces, each starting with `<format> <sender> <piece> <pieces> `.
  */
 interface Message {
+  schema?: string
   tables: string[] | null
   rows: { table: string; class: Cell; type: RowChange['type']; key: Cell[]; before?: Named; after?: Named }[]
 }
@@ -91,7 +92,7 @@ export class Notifier {
     }
   }
 
-  #decode({ tables, rows }: Message): Commit {
+  #decode({ schema, tables, rows }: Message): Commit {
     const changes = rows.flatMap((row): RowChange[] => {
       const table = this.#tables.get(row.table)
       if (!table) return []
@@ -102,12 +103,17 @@ export class Notifier {
         table.columns.map(({ name, derived }) => (!derived && Object.hasOwn(named, name) ? named[name] : undefined))
       return [{ meta, type: row.type, key: row.key, before: cells(row.before), after: cells(row.after) }]
     })
-    return { tables: tables ? new Set(tables.flatMap(name => this.#tables.get(name) ?? [])) : undefined, rows: changes }
+    return {
+      tables: tables ? new Set(tables.flatMap(name => this.#tables.get(name) ?? [])) : undefined,
+      rows: changes,
+      schema,
+    }
   }
 }
 
-function encode({ tables, rows }: Commit): Message {
+function encode({ schema, tables, rows }: Commit): Message {
   return {
+    schema,
     tables: tables ? [...tables].map(nameOf) : null,
     rows: rows.map(({ meta, type, key, before, after }) => {
       const named = (row: Row | undefined): Named | undefined =>

@@ -139,6 +139,7 @@ export class SchemaGenerator {
   async #erase(tables: readonly TableShape[], print: (tables: readonly TableShape[]) => string[]): Promise<void> {
     if (tables.length > 0) await this.#run(print(tables))
     this.#session.unitOfWork.clear()
+    this.#session.database.publish(['anything'], this.#session)
   }
 
   async #run(statements: readonly string[]): Promise<void> {

@@ -1,3 +1,4 @@
+import type { LedgerEntry } from '../changes/ledger.js'
 import type { Feed } from '../changes/feed.js'
 import type { Connection, Dialect, Driver, Result, Statement } from '../drivers/driver.js'
 import { ConnectionException } from '../drivers/exceptions.js'
@@ -75,6 +76,11 @@ export class Database {
     } finally {
       connection.release()
     }
+  }
+
+  /** Tells listeners of a commit, unless it is only that of a dry run. */
+  publish(entries: readonly LedgerEntry[], session: Session): void {
+    if (!this.sandboxes.current()?.isQuiet) this.feed.publish(entries, session.unitOfWork.settings.schema)
   }
 
   close(): Promise<void> {

@@ -26,13 +26,13 @@ export class Sandboxes {
     )
   }
 
-  /** @param takesAll whether work from outside the callback, such as a server's, goes into it too */
+  /** @param takesAll whether work from outside the callback, such as a server's, goes into it too. If not, it is a dry run. */
   async run<T>(work: () => T | Promise<T>, takesAll: boolean): Promise<T> {
     const around = storage.getStore() ?? []
     const connection = await (takesAll && !around.some(each => each.database === this.#database)
       ? this.#database.driver.acquire()
       : this.#database.acquire())
-    const sandbox = new Sandbox(this.#database, connection)
+    const sandbox = new Sandbox(this.#database, connection, !takesAll)
     this.#everUsed = true
     try {
       await connection.query({ sql: this.#database.dialect.begin({}), control: {} })
@@ -41,6 +41,7 @@ export class Sandboxes {
     } finally {
       this.#shared.delete(sandbox)
       await sandbox.close()
+      if (takesAll) this.#database.feed.publish(['anything'])
     }
   }
 }
@@ -69,6 +70,8 @@ class Sandbox {
   constructor(
     readonly database: Database,
     connection: Connection,
+    /** Listeners hear nothing of its commits. */
+    readonly isQuiet: boolean,
   ) {
     this.#connection = connection
   }

@@ -160,8 +160,8 @@ export class Session {
   async #writeAlone(statement: Statement, entries: readonly LedgerEntry[]): Promise<Result> {
     const { database } = this
     const result = await database.runAlone(statement, 'write', this)
-    database.feed.publish(entries)
-    const notification = database.feed.notification(entries)
+    database.publish(entries, this)
+    const notification = database.feed.notification(entries, this.unitOfWork.settings.schema)
     if (notification) await database.runAlone(notification, 'read', this).catch(warn)
     return result
   }

@@ -19,7 +19,7 @@ export class Transaction implements Runner {
   /** What it has written, for the feed. */
   readonly ledger: LedgerEntry[] = []
   /** Each makes an entity to insert just before the commit, when all others have their keys. */
-  readonly lastRows: (() => object)[] = []
+  readonly lastRows: ((isRehearsal: boolean) => object)[] = []
   /** Whether it still takes statements. */
   open = true
   /** Whether its outcome is still to come. Entities point at this, and so do not keep the transaction alive. */
@@ -152,7 +152,7 @@ export class Transaction implements Runner {
       throw error
     }
     this.#end()
-    if (!this.#parent) this.#database.feed.publish(this.ledger.splice(0))
+    if (!this.#parent) this.#database.publish(this.ledger.splice(0), this.#session)
   }
 
   /** Never rejects: a connection that cannot roll back is closed, which has the same effect. */
@@ -235,7 +235,7 @@ export class Transaction implements Runner {
 
   async #commitConnection(): Promise<void> {
     this.#checkDoom()
-    const notification = this.#database.feed.notification(this.ledger)
+    const notification = this.#database.feed.notification(this.ledger, this.#session.unitOfWork.settings.schema)
     if (notification) await this.#send(notification)
     const { command } = await this.#database
       .sendCommitting(this.#connection!, { sql: 'commit', control: 'commit' }, this.#session)

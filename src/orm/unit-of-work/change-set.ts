@@ -44,6 +44,8 @@ export class ChangeSet {
   returned: Returned | undefined
   /** The row just before the write, or `null` for none, where that was read for a listener. */
   stored: Row | null | undefined
+  /** The whole row just after an update, where a listener wants it. */
+  witnessed: Row | undefined
 
   constructor(
     /** `drop` is for a new entity that is deleted before it has a row. */

@@ -2,7 +2,9 @@ import type { Runner } from '../drivers/driver.js'
 import { NotFoundError, OptimisticLockError, ValidationError } from '../errors.js'
 import { rowKey } from '../metadata/cells.js'
 import type { Session } from '../session/session.js'
-import type { Batch } from './batch.js'
+import type { Column } from '../metadata/model.js'
+import type { Row } from '../types/value-type.js'
+import type { Batch, UpdateBatch } from './batch.js'
 import { disagree, type ChangeSet } from './change-set.js'
 import type { FutureKeys } from './future-keys.js'
 import type { Limits } from './limits.js'
@@ -23,10 +25,14 @@ export async function executePlan(
   for (const batch of plan) {
     if (batch.operation !== 'lock' && batch.meta.table.links.length > 0)
       for (const change of batch.rows) futureKeys.settle(change)
-    const outcome = await session.database.dialect.write(batch, await limits.contextFor(batch, runner))
+    const isWatched = batch.operation === 'update' && session.database.feed.wantsRows(batch.meta.table)
+    const sent = isWatched ? withWholeRows(batch) : batch
+    const outcome = await session.database.dialect.write(sent, await limits.contextFor(batch, runner))
     if (batch.operation === 'lock') continue
     for (const [index, change] of batch.rows.entries()) {
-      change.returned = outcome[index]
+      const row = outcome[index]
+      if (isWatched) change.witnessed = row
+      change.returned = isWatched && row ? only(batch.returning, row) : row
       if (change.stepOf) finishStep(change, change.stepOf)
       else if (!change.returned) checkMissing(change, session.missingRows)
       if (change.members.length > 0) written.push(change)
@@ -40,6 +46,17 @@ export async function executePlan(
   return written
 }
 
+/** Listeners are told of the row as it is stored, with what others have done to it since it was read. */
+function withWholeRows(batch: UpdateBatch<ChangeSet>): UpdateBatch<ChangeSet> {
+  return { ...batch, returning: batch.meta.stored.filter(column => !column.lazy || batch.returning.includes(column)) }
+}
+
+function only(columns: readonly Column[], row: Row): Row {
+  const cells: Row = []
+  for (const { index } of columns) cells[index] = row[index]
+  return cells
+}
+
 /** A link that was left out to break a cycle is now a part of what its change has written. */
 export function finishStep({ meta, cells, returned, subject }: ChangeSet, whole: ChangeSet): void {
   if (whole.returned && !returned)
@@ -47,7 +64,7 @@ export function finishStep({ meta, cells, returned, subject }: ChangeSet, whole:
   for (const { index, primary } of meta.stored) {
     if (primary || (cells[index] ?? null) === null) continue
     whole.cells[index] = cells[index]
-    if (whole.returned?.[index] !== undefined) whole.returned[index] = cells[index]
+    for (const row of [whole.returned, whole.witnessed]) if (row?.[index] !== undefined) row[index] = cells[index]
   }
 }
 

@@ -64,7 +64,7 @@ export async function rehearse(session: Session, transaction: Transaction): Prom
     if (round === MAX_HOOK_ROUNDS) throw hookLoop()
     ;({ changes } = await gather(session, transaction))
   }
-  const all = [...changes, ...(await gather(withLastRows(session, transaction), transaction)).changes]
+  const all = [...changes, ...(await gather(withLastRows(session, transaction, true), transaction)).changes]
   const plan = prepare(session, transaction, all, new FutureKeys(all), new Limits(session))
   const planned = plan.flatMap(batch => (batch.operation === 'lock' ? [] : batch.rows))
   for (const step of planned) if (step.stepOf) finishStep(step, step.stepOf)
@@ -72,13 +72,13 @@ export async function rehearse(session: Session, transaction: Transaction): Prom
 }
 
 export function writeLastRows(session: Session, transaction: Transaction): Promise<void> {
-  return write(withLastRows(session, transaction), transaction, false)
+  return write(withLastRows(session, transaction, false), transaction, false)
 }
 
-function withLastRows(session: Session, transaction: Transaction): Session {
+function withLastRows(session: Session, transaction: Transaction, isRehearsal: boolean): Session {
   const apart = session.childInFlush(transaction).withOwnUnitOfWork(transaction, true)
   apart.filterSelection = false
-  for (const entity of transaction.lastRows.splice(0).map(make => make()))
+  for (const entity of transaction.lastRows.splice(0).map(make => make(isRehearsal)))
     apart.schedule(entity, session.database.metadata.of(entity), 'persist')
   return apart
 }

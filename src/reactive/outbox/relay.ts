@@ -22,12 +22,14 @@ export interface RelayOptions {
   lease?: number
   /** How often to look for messages that no commit has announced. The default is 1,000 milliseconds. */
   pollInterval?: number
+  /** Chooses the `schema` of the handler's lifecycle. */
+  schema?: (message: OutboxMessage) => string | undefined
   /** Is told of every failure. One of the relay itself has no message. The default is a process warning. */
   onError?: (error: unknown, message: OutboxMessage | undefined) => unknown
 }
 
 export interface Relay {
-  /** Takes no more messages, and resolves when those that it has are done. */
+  /** Takes no more messages, and resolves when those that it has are done. So a handler must not await it. */
   stop(): Promise<void>
 }
 
@@ -37,6 +39,7 @@ const DEFAULTS = {
   backoff: (attempts: number): number => Math.min(1000 * 2 ** (attempts - 1), 3_600_000),
   lease: 30_000,
   pollInterval: 1000,
+  schema: (_: OutboxMessage): string | undefined => undefined,
   onError: warn,
 }
 
@@ -54,8 +57,8 @@ export function relay<Payload = unknown>(
     ...DEFAULTS,
     ...Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined)),
   }
-  const { topics, backoff, onError, ...counts } = settings
-  checkFunctions('relay', { handler, backoff, onError }, true)
+  const { topics, backoff, schema, onError, ...counts } = settings
+  checkFunctions('relay', { handler, backoff, schema, onError }, true)
   for (const [name, value] of Object.entries(counts)) {
     checkCount('relay', name, value)
     if (value < 1 || value >= 2 ** 31) throw invalidOption('relay', name, `from 1 to ${2 ** 31 - 1}`)
@@ -112,12 +115,13 @@ class Deliveries implements Relay {
   }
 
   async #deliver(message: OutboxMessage): Promise<void> {
-    const { maxAttempts, backoff, lease, onError } = this.#settings
+    const { maxAttempts, backoff, lease, schema, onError } = this.#settings
     const store = this.#store
     // A message that kills its relay never gets to report a failure.
     if (message.attempts > maxAttempts)
       return void (await store.park(message, message.lastError ?? 'Its relay stopped while delivering it.'))
 
+    const options = { schema: schema(message) }
     let renewed: Promise<unknown> | undefined
     const renewal = setInterval(() => {
       renewed ??= store
@@ -125,7 +129,7 @@ class Deliveries implements Relay {
         .catch(() => {})
         .finally(() => (renewed = undefined))
     }, lease / 3)
-    const outcome = await runEntry(this.#orm, () => this.#handle(message), {})
+    const outcome = await runEntry(this.#orm, () => this.#handle(message), options)
     clearInterval(renewal)
     await renewed
     if (outcome.failed) await tell(() => onError(outcome.error, message))

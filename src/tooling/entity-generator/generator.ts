@@ -30,7 +30,7 @@ export interface GenerateOptions {
   overwrite?: boolean
   /** The one schema to read. The default is all. */
   schema?: string
-  /** Names, `schema.table`, or patterns. */
+  /** Names, `schema.table`, or patterns for names. */
   takeTables?: readonly (string | RegExp)[]
   skipTables?: readonly (string | RegExp)[]
   /** `false` leaves out the other side of each relation. */
@@ -104,8 +104,6 @@ export class EntityGenerator {
 
 function isAmong(table: TableShape, list: readonly (string | RegExp)[]): boolean {
   return list.some(entry =>
-    [table.name, tableLabel(table)].some(name =>
-      typeof entry === 'string' ? name === entry : name.search(entry) >= 0,
-    ),
+    typeof entry === 'string' ? [table.name, tableLabel(table)].includes(entry) : table.name.search(entry) >= 0,
   )
 }

@@ -9,7 +9,7 @@ import { stateOf } from '../../orm/entity/state.js'
 import { targetOf } from '../../orm/entity/two-way.js'
 import type { EntityClass } from '../../orm/metadata/definition.js'
 import { metadataOfClass, unknownProperty } from '../../orm/metadata/metadata.js'
-import type { Embeddable, EntityMetadata, Property, Relation, ToOne } from '../../orm/metadata/model.js'
+import type { Embeddable, EntityMetadata, Property, Relation, ToMany, ToOne } from '../../orm/metadata/model.js'
 import { checkCount, invalidOption } from '../../orm/options.js'
 import type { Orm } from '../../orm/orm.js'
 import { isPlainObject } from '../../orm/types/value-type.js'
@@ -65,7 +65,9 @@ function build(base: EntityMetadata, given: Data, way: Way, index: number): obje
     if (Object.hasOwn(data, relation.name) || way.at(-1)?.relation.inverse === relation) continue
     const value =
       relation.kind === 'toOne' ? linked(entity, relation, rule, way) : rule && related(entity, relation, rule, way)
-    if (value) assignWith(entity, { [relation.name]: value }, undefined, undefined)
+    // What was made on the way may have linked back to it already.
+    const all = Array.isArray(value) ? [...(membersOf(entity, relation as ToMany)?.list ?? []), ...value] : value
+    if (all) assignWith(entity, { [relation.name]: all }, undefined, undefined)
   }
   return entity
 }

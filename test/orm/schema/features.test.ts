@@ -6,6 +6,8 @@ import {
   raw,
   UniqueConstraintViolationException,
 } from 'settle-orm'
+import { changes$ } from 'settle-orm/rx'
+import { observe } from '../../support/observe.ts'
 import { describe, expect, test } from 'vitest'
 import { onEachDatabase } from '../../support/database.ts'
 import { library } from '../../support/library.ts'
@@ -146,10 +148,12 @@ onEachDatabase({ entities: [Item, Note, ...library] }, db => {
   })
 
   test('entities with schema "*" live in the schema of their manager', async () => {
+    const seen = observe(changes$(db.orm), change => change.schema)
     for (const schema of ['a', 'b']) {
       await db.orm.schema.create({ schema })
       await db.save(() => new Note({ text: schema }), { schema })
     }
+    expect(seen).toEqual(['a', 'b'])
     const note = await db.orm.em.fork({ schema: 'b' }).findOneOrFail(Note, 1)
     expect([note.text, await db.lines('select text from a.note'), await db.rows('note')]).toEqual(['b', ['a'], []])
     await expect(db.save(() => Object.assign(note, { text: 'x' }), { schema: 'a' })).rejects.toThrow('another schema')
