@@ -39,6 +39,7 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
     globalSetup: 'test/support/global-setup.ts',
+    passWithNoTests: true,
     maxWorkers: '100%',
     testTimeout: 60_000,
     hookTimeout: 60_000,

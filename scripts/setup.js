@@ -10,7 +10,11 @@ for (const folder of ['.', ...process.argv.slice(2)]) {
   // npm writes the two lock files within moments of each other, in either order.
   if (existsSync(installed) && statSync(installed).mtimeMs > lockedAt - 5000) continue
   console.log(`Installing the dependencies of ${folder === '.' ? 'the project' : folder}…`)
-  execSync('npm ci --include=dev --no-audit --no-fund --loglevel=error', { cwd: folder, stdio: 'inherit' })
+  // Without scripts no compiler is needed; see sqlite.js.
+  execSync('npm ci --include=dev --no-audit --no-fund --loglevel=error' + (folder === '.' ? ' --ignore-scripts' : ''), {
+    cwd: folder,
+    stdio: 'inherit',
+  })
 }
 
 await import('./build.js')

@@ -7,6 +7,17 @@ export type { LifecycleOptions } from './state/options.js'
 export type { ContainerReader } from './state/walk.js'
 
 export { defineConfig, type Options } from './orm/config.js'
+export type {
+  Connection,
+  ConnectionOptions,
+  Driver,
+  DriverClass,
+  Result as StatementResult,
+  Statement,
+} from './orm/drivers/driver.js'
+export { MariaDbDriver, MySqlDriver } from './orm/drivers/mysql/driver.js'
+export { SqliteDriver } from './orm/drivers/sqlite/driver.js'
+export type { ConnectionType } from './orm/session/replicas.js'
 export { PGliteDriver } from './orm/drivers/pglite/driver.js'
 export { PostgreSqlDriver } from './orm/drivers/postgresql/driver.js'
 export { EntityManager, type ForkOptions } from './orm/entity-manager.js'
@@ -105,6 +116,7 @@ export {
   NotNullConstraintViolationException,
   ReadOnlyException,
   ServerException,
+  StatementTimeoutException,
   SyntaxErrorException,
   TableExistsException,
   TableNotFoundException,

@@ -3,10 +3,10 @@ import type { EventSubscriber } from './events/events.js'
 import type { GlobalFilterOptions } from './query/filters.js'
 import type { ResultCacheOptions } from './query/result-cache.js'
 import { FlushMode } from './session/settings.js'
-import type { ConnectionOptions, DriverClass } from './drivers/driver.js'
+import type { ConnectionOptions, DriverClass, PoolOptions } from './drivers/driver.js'
 import type { EntityClass } from './metadata/definition.js'
 import type { NamingStrategy } from './metadata/naming.js'
-import { checkChoice, checkCount, checkOptions, invalidOption } from './options.js'
+import { checkChoice, checkCount, checkDuration, checkOptions, invalidOption } from './options.js'
 import type { LoggerOptions } from './session/logger.js'
 
 type Listed = EntityClass | { readonly class: EntityClass } | string
@@ -25,6 +25,12 @@ export interface Options extends ConnectionOptions, LoggerOptions, ServiceOption
   extensions?: readonly Extension[]
   /** Needed only where there is no `clientUrl` to tell it, and the database is not a PostgreSQL server. */
   driver?: DriverClass
+  /** Read-only copies of the database. Each has what it does not say from the options above. */
+  replicas?: readonly (Omit<ConnectionOptions, 'notify'> & { name?: string })[]
+  /** `false` uses a replica only for the reads that ask for one. */
+  preferReadReplicas?: boolean
+  /** After this many milliseconds a statement is stopped. Changes to the schema have no limit. */
+  statementTimeout?: number
   namingStrategy?: new () => NamingStrategy
   /** Lets `orm.em` keep entities outside any lifecycle or request context. Meant for scripts and tests. */
   allowGlobalContext?: boolean
@@ -67,6 +73,9 @@ const OPTIONS = [
   'preferTs',
   'baseDir',
   'extensions',
+  'replicas',
+  'preferReadReplicas',
+  'statementTimeout',
 ] satisfies (keyof Options)[]
 
 /** Returns its argument. It gives a configuration file its types. */
@@ -94,7 +103,7 @@ export function checkConfig(options: Options): void {
       throw invalidOption(subject, name, name === 'logger' ? 'a function' : 'a class')
     }
   }
-  for (const name of ['preparedStatements', 'allowGlobalContext', 'preferTs'] as const)
+  for (const name of ['preparedStatements', 'allowGlobalContext', 'preferTs', 'preferReadReplicas'] as const)
     checkChoice(subject, name, options[name], [true, false])
 
   checkChoice(subject, 'flushMode', options.flushMode, Object.values(FlushMode))
@@ -103,7 +112,24 @@ export function checkConfig(options: Options): void {
 
   checkCount(subject, 'slowQueryThreshold', options.slowQueryThreshold)
 
-  const { debug = false, pool, notify } = options
+  checkDuration(subject, 'statementTimeout', options.statementTimeout)
+  const { debug = false, pool, notify, replicas = [] } = options
+  if (!Array.isArray(options.replicas ?? [])) throw invalidOption(subject, 'replicas', 'a list of options')
+  for (const replica of replicas) {
+    checkOptions('A replica', replica ?? null, [
+      'name',
+      'clientUrl',
+      'dbName',
+      'host',
+      'port',
+      'user',
+      'password',
+      'pool',
+      'driverOptions',
+      'preparedStatements',
+    ])
+    checkPool(replica.pool)
+  }
   if (typeof notify !== 'boolean') checkOptions('notify', notify, ['channel', 'clientUrl'])
   if (typeof notify === 'object' && !/^\w{1,63}$/.test(notify.channel ?? 'settle'))
     throw invalidOption('notify', 'channel', 'up to 63 letters, digits and underscores')
@@ -111,9 +137,13 @@ export function checkConfig(options: Options): void {
     if (!Array.isArray(debug)) throw invalidOption(subject, 'debug', 'true, false or a list of namespaces')
     for (const namespace of debug) checkChoice(subject, 'debug', namespace, ['query', 'query-params'])
   }
+  checkPool(pool)
+}
+
+function checkPool(pool: PoolOptions | undefined): void {
   checkOptions('pool', pool, ['min', 'max', 'idleTimeoutMillis', 'acquireTimeoutMillis', 'afterCreate'])
-  for (const name of ['min', 'max', 'idleTimeoutMillis', 'acquireTimeoutMillis'] as const)
-    checkCount('pool', name, pool?.[name])
+  for (const name of ['min', 'max'] as const) checkCount('pool', name, pool?.[name])
+  for (const name of ['idleTimeoutMillis', 'acquireTimeoutMillis'] as const) checkDuration('pool', name, pool?.[name])
   if (pool?.max !== undefined && pool.max < Math.max(1, pool.min ?? 0))
     throw invalidOption('pool', 'max', 'at least 1, and at least "min"')
 }

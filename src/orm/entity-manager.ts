@@ -1,3 +1,5 @@
+import type { ConnectionType } from './session/replicas.js'
+import { knexOver } from './drivers/knex-over.js'
 import type { NativeOptions } from './query/direct-write.js'
 import type { Knex } from 'knex'
 import type { TransactionMode } from './drivers/driver.js'
@@ -260,12 +262,17 @@ export class EntityManager extends Finders {
     return nativeDelete(this.anySession(), this.meta(entityName), where, options)
   }
 
-  createQueryBuilder<T extends object>(entityName: EntityName<T>, alias?: string): QueryBuilder<T> {
+  createQueryBuilder<T extends object>(
+    entityName: EntityName<T>,
+    alias?: string,
+    type?: ConnectionType,
+  ): QueryBuilder<T> {
     const meta = this.meta(entityName)
     return new QueryBuilder(
       () => this.anySession(),
       meta,
       alias ?? `${/[a-z]/i.exec(meta.name)?.[0].toLowerCase() ?? 'e'}0`,
+      type,
     )
   }
 
@@ -276,7 +283,7 @@ export class EntityManager extends Finders {
 
   /** A knex whose queries run as `execute` does: in this manager's transaction, if it has one when they are sent. */
   getKnex(): Knex {
-    return this.ownSession.database.driver.knexOver(statement => this.anySession().execute(statement))
+    return knexOver(this.ownSession.database.dialect, statement => this.anySession().execute(statement))
   }
 
   getRepository<T extends object>(entityName: EntityName<T>): RepositoryOf<T> {

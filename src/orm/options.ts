@@ -24,6 +24,12 @@ export function checkCount(subject: string, name: string, value: unknown): void 
   throw invalidOption(subject, name, 'a whole number, 0 or more')
 }
 
+/** A timer cannot be set for longer. */
+export function checkDuration(subject: string, name: string, value: number | undefined): void {
+  if (value === undefined || (Number.isInteger(value) && value >= 1 && value < 2 ** 31)) return
+  throw invalidOption(subject, name, `a whole number of milliseconds, from 1 to ${2 ** 31 - 1}`)
+}
+
 export function checkFunctions(subject: string, options: Record<string, unknown>, areRequired = false): void {
   for (const [name, value] of Object.entries(options)) {
     if (typeof value !== 'function' && (areRequired || value !== undefined))

@@ -1,3 +1,5 @@
+import { ambientSessions } from './session/ambient.js'
+import { openAccess } from './session/open-access.js'
 import { resolve } from 'node:path'
 import { HISTORY_TABLE, serviceOf, type Service } from './extensions.js'
 import { findEntities } from './files/find-entities.js'
@@ -56,8 +58,7 @@ export class Orm {
   /** Checks the configuration and every entity. A server is not contacted until the first query, or `connect`. */
   static async init(options: Options): Promise<Orm> {
     checkConfig(options)
-    const driverClass = selectDriver(options)
-    const { dialect } = driverClass
+    const [driverClass, dialect] = selectDriver(options)
     const { schema, flushMode = 'auto', filters = {}, subscribers = [] } = options
     checkSchemaName('Orm.init', schema, dialect)
     const baseDir = resolve(options.baseDir ?? '')
@@ -81,10 +82,11 @@ export class Orm {
       },
     )
     const cache = new ResultCache(options.resultCache)
-    const driver = await driverClass.open(options)
-    const feed = new Feed(driver.channel && new Notifier(driver.channel, metadata))
+    const access = await openAccess(driverClass, dialect, options)
+    const { channel } = access.pool.driver
+    const feed = new Feed(channel && new Notifier(channel, metadata))
     const database = new Database(
-      driver,
+      access,
       metadata,
       new QueryLog(options),
       events,
@@ -121,8 +123,14 @@ export class Orm {
     )
   }
 
-  /** Closes every connection, as soon as those in use are given back. MikroORM's `force` makes no difference. */
-  close(_force?: boolean): Promise<void> {
-    return this.database.close()
+  /**
+   * Refuses new lifecycles, lets the running ones finish, and closes every connection. With `force`, or from inside a
+   * lifecycle, it waits only for the connections that are in use.
+   */
+  close(force = false): Promise<void> {
+    const isInside = ambientSessions().some(
+      ({ database, unitOfWork }) => database === this.database && unitOfWork.isRunning,
+    )
+    return this.database.close(!force && !isInside)
   }
 }

@@ -25,6 +25,7 @@ export async function readOnce(
   options: ReadOptions,
 ): Promise<Snapshot> {
   const session = EntityManager.open(database, settings).ownSession
+
   const hash = createHash('sha256')
   const tables = new Set<Table>()
   session.onRows = (read, rows) => {
@@ -33,6 +34,8 @@ export async function readOnce(
   }
   // The statements of a populate must all see the same commits.
   const transaction = new Transaction(session, { isolationLevel: 'repeatable read', readOnly: true })
+  // A replica may not have the commit that has set this read off.
+  transaction.connectionType = 'write'
   if (
     options.populate ||
     options.fields ||
@@ -43,7 +46,7 @@ export async function readOnce(
   // Without a total order, the same rows could come back as another result.
   const orderBy = [options.orderBy ?? [], meta.primaryKey.map(({ property }) => ({ [property]: 'asc' }))].flat()
   try {
-    const entities = await find(session, meta, where, { ...options, orderBy, cache: false })
+    const entities = await find(session, meta, where, { ...options, orderBy, cache: false, connectionType: 'write' })
     await transaction.commit()
     return { entities, fingerprint: hash.digest('base64'), tables: withOrigins(tables) }
   } finally {

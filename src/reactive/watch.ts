@@ -18,13 +18,16 @@ export interface WatchOptions<
   Hint extends string = never,
   Fields extends string = '*',
   Excluded extends string = never,
-> extends Omit<FindOptions<T, Hint, Fields, Excluded>, 'cache' | 'refresh' | 'lockMode' | 'flushMode'> {
+> extends Omit<
+  FindOptions<T, Hint, Fields, Excluded>,
+  'cache' | 'refresh' | 'lockMode' | 'flushMode' | 'connectionType'
+> {
   /** For how many milliseconds after a commit to wait for more, before reading again. The default is 10. */
   coalesce?: number
 }
 
 const WATCH_OPTIONS = [
-  ...FIND_OPTIONS.filter(name => !['cache', 'refresh', 'lockMode', 'flushMode'].includes(name)),
+  ...FIND_OPTIONS.filter(name => !['cache', 'refresh', 'lockMode', 'flushMode', 'connectionType'].includes(name)),
   'coalesce',
 ]
 

@@ -34,6 +34,9 @@ export class Attempt implements ScopeOwner {
   /** The running lifecycle of another ORM that this one was started in. */
   readonly outer: Attempt | undefined
 
+  /** Whether a running lifecycle has started it, and so may wait for it. */
+  isPart: boolean
+
   readonly #transaction: Transaction
   readonly #survey: Survey
   #settleTimeout: number
@@ -57,6 +60,9 @@ export class Attempt implements ScopeOwner {
     this.#transaction = new Transaction(this.session, options)
     this.session.readOnly = options.readOnly ?? false
     this.session.missingRows = options.missingRows ?? 'error'
+    this.session.signal = options.signal
+    this.session.unitOfWork.needsPrimary = !options.readOnly
+    this.isPart = enclosing !== undefined && enclosing.phase !== 'ended' && !isEntry
     this.session.unitOfWork.decidedFilters = new Set()
     this.session.enter(this.#transaction)
   }
@@ -73,6 +79,7 @@ export class Attempt implements ScopeOwner {
   }
 
   run<T>(work: () => T | Promise<T>): Promise<T> {
+    this.orm.database.running.enter(this.isPart)
     return this.enter(() => traced(this, () => this.#run(work)))
   }
 
@@ -120,19 +127,24 @@ export class Attempt implements ScopeOwner {
   }
 
   async #run<T>(work: () => T | Promise<T>): Promise<T> {
-    let result: T
     try {
-      result = await work()
-      await this.#settle()
-    } catch (error) {
-      const isUnknown = this.phase === 'committing' && error instanceof CommitUnknownError
-      // The failure is what the caller must see, so that of a hook can only be a warning.
-      for (const hookError of await this.#rollBack(!isUnknown)) warn(hookError)
-      throw error
+      let result: T
+      try {
+        this.session.signal?.throwIfAborted()
+        result = await work()
+        await this.#settle()
+      } catch (error) {
+        const isUnknown = this.phase === 'committing' && error instanceof CommitUnknownError
+        // The failure is what the caller must see, so that of a hook can only be a warning.
+        for (const hookError of await this.#rollBack(!isUnknown)) warn(hookError)
+        throw error
+      }
+      const errors = this.committed ? await this.#afterCommit() : await this.#rollBack(true)
+      if (errors.length > 0) throw this.committed ? new AfterCommitError(errors) : errors[0]
+      return result
+    } finally {
+      this.orm.database.running.leave()
     }
-    const errors = this.committed ? await this.#afterCommit() : await this.#rollBack(true)
-    if (errors.length > 0) throw this.committed ? new AfterCommitError(errors) : errors[0]
-    return result
   }
 
   /** Waits until nothing more can reach state, and then commits what is there. */
@@ -141,6 +153,7 @@ export class Attempt implements ScopeOwner {
     let deadline: Deadline | undefined
     const limit = (): Deadline => (deadline ??= new Deadline(this.#settleTimeout))
     for (;;) {
+      session.signal?.throwIfAborted()
       if (this.#innerFailure) throw this.#innerFailure.error
       if (this.#inner.size > 0) await limit().race(Promise.race(this.#inner), () => 'an inner lifecycle')
       else if (session.busy) await limit().race(session.busy, () => 'a flush or a call of em().transactional')
@@ -182,7 +195,7 @@ export class Attempt implements ScopeOwner {
   async #afterCommit(): Promise<unknown[]> {
     const { session } = this
     let errors: unknown[] = []
-    session.afterHooks = undefined
+    session.afterHooks = session.signal = undefined
     if (session.database.events.hears('afterTransactionCommit') && this.#transaction.started)
       this.hooks.onPersist.unshift(() => this.#transaction.announceCommit())
     if (this.hooks.onPersist.length > 0) {
@@ -201,6 +214,7 @@ export class Attempt implements ScopeOwner {
 
   async #rollBack(withHooks: boolean): Promise<unknown[]> {
     this.phase = 'ended'
+    this.session.signal = undefined
     this.session.refusal = writeRefused
     await rollBackBegun(this.session)
     await this.#transaction.rollback()

@@ -40,18 +40,26 @@ async function runWithRetry<T>(
   options: LifecycleOptions,
   isEntry: boolean,
 ): Promise<Outcome<T>> {
-  for (let failures = 0; ; failures++) {
-    let attempt: Attempt | undefined
-    try {
-      attempt = new Attempt(orm, options, isEntry)
-      const value = await attempt.run(work)
-      return { committed: attempt.committed, failed: false, value }
-    } catch (error) {
-      if (failures >= (options.retry ?? 0) || !isWorthRetrying(error))
-        return { committed: attempt?.committed ?? false, failed: true, error }
+  const { running } = orm.database
+  let failures = 0
+  try {
+    for (;;) {
+      let attempt: Attempt | undefined
+      try {
+        attempt = new Attempt(orm, options, isEntry)
+        attempt.isPart ||= failures > 0
+        const value = await attempt.run(work)
+        return { committed: attempt.committed, failed: false, value }
+      } catch (error) {
+        if (failures >= (options.retry ?? 0) || !isWorthRetrying(error))
+          return { committed: attempt?.committed ?? false, failed: true, error }
+      }
+      if (failures++ === 0) running.enter(true)
+      // The pause is random, so that the lifecycles that collided do not meet again.
+      await sleep((0.5 + Math.random()) * Math.min(5 * 2 ** failures, 1000))
     }
-    // The pause is random, so that the lifecycles that collided do not meet again.
-    await sleep((0.5 + Math.random()) * Math.min(10 * 2 ** failures, 1000))
+  } finally {
+    if (failures > 0) running.leave()
   }
 }
 

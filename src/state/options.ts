@@ -17,6 +17,8 @@ export interface LifecycleOptions {
   settleTimeout?: number
   /** The database schema of the entities that have `schema: '*'`. */
   schema?: string
+  /** Stops the running statement when it fires. Nothing is then committed, and the lifecycle rejects with its reason. */
+  signal?: AbortSignal
   /** Further kinds of container to look for entities in. */
   containers?: readonly ContainerReader[]
 }
@@ -29,7 +31,9 @@ export const ENTRY_OPTIONS = [...SHARED_OPTIONS, 'retry', 'schema'] as const
 export type EntryOptions = Pick<LifecycleOptions, (typeof ENTRY_OPTIONS)[number]>
 
 export function checkLifecycleOptions(subject: string, options: LifecycleOptions): void {
-  checkOptions(subject, options, [...ENTRY_OPTIONS, 'independent'])
+  checkOptions(subject, options, [...ENTRY_OPTIONS, 'independent', 'signal'])
+  if (options.signal !== undefined && !(options.signal instanceof AbortSignal))
+    throw invalidOption(subject, 'signal', 'an AbortSignal')
   checkTransactionMode(subject, options)
   checkChoice(subject, 'missingRows', options.missingRows, ['error', 'ignore'])
   checkChoice(subject, 'independent', options.independent, [true, false])
@@ -47,6 +51,7 @@ export function checkJoinable(inner: LifecycleOptions, outer: LifecycleOptions):
     isolationLevel: inner.isolationLevel && inner.isolationLevel !== outer.isolationLevel,
     readOnly: inner.readOnly && !outer.readOnly,
     retry: inner.retry && !outer.retry,
+    signal: inner.signal && inner.signal !== outer.signal,
     schema: inner.schema && inner.schema !== outer.schema,
   }
   for (const [name, isUnmet] of Object.entries(unmet)) {

@@ -1,3 +1,4 @@
+import { traitsOf } from '../orm/schema/describe.js'
 import type { Column, Table, ToOne } from '../orm/metadata/model.js'
 import type { Orm } from '../orm/orm.js'
 
@@ -21,7 +22,7 @@ export function diagramOf({ database: { metadata, dialect } }: Orm): string {
       !column.primary && isUnique(table, [column]) && 'UK',
     ].filter(Boolean)
     const parts = [
-      word(dialect.schema.typeOf(column.type.storage)),
+      word(dialect.schema.typeOf(column.type.storage, { ...traitsOf(column), items: undefined })),
       word(column.name),
       keys.join(', '),
       column.allowsNull && '"nullable"',

@@ -18,7 +18,7 @@ export interface FileOptions {
 }
 
 export function placesOf(
- orm: Orm,
+  orm: Orm,
   { path, pathTs, emit }: FileOptions,
   fallback: string,
 ): { read: string; write: string; language: Language } {

@@ -7,7 +7,7 @@ import { em, onPersist } from 'settle-orm'
 import { settle } from 'settle-orm/express'
 import { div } from 'ts-fp-di'
 import { afterEach, describe, expect, test } from 'vitest'
-import { onEachDatabase } from '../support/database.ts'
+import { onPostgres } from '../support/database.ts'
 import { entities, User } from '../support/entities.ts'
 import { listen, pieces } from '../support/http.ts'
 import { signal, sleep } from '../support/timing.ts'
@@ -32,7 +32,7 @@ const ANSWERS = {
 let onLog
 afterEach(() => void (onLog = undefined))
 
-onEachDatabase({ entities, needs: 'several connections', logger: line => onLog?.(line) }, db => {
+onPostgres({ entities, logger: line => onLog?.(line) }, db => {
   const names = () => db.column('user', 'name')
 
   describe.each(Object.entries(EXPRESS))('%s', (_, express) => {

@@ -4,7 +4,7 @@ import { onPersist } from 'settle-orm'
 import { settle } from 'settle-orm/fastify'
 import { div } from 'ts-fp-di'
 import { expect, test } from 'vitest'
-import { onEachDatabase } from '../support/database.ts'
+import { onPostgres } from '../support/database.ts'
 import { entities, User } from '../support/entities.ts'
 import { listen } from '../support/http.ts'
 import { sleep } from '../support/timing.ts'
@@ -13,7 +13,7 @@ const $state = div()
 const user = name => new User({ name })
 const twins = () => [1, 2].map(() => new User({ name: 'twin', email: 'same' }))
 
-onEachDatabase({ entities, needs: 'several connections' }, db => {
+onPostgres({ entities }, db => {
   const names = () => db.column('user', 'name')
 
   async function serve(addRoutes) {

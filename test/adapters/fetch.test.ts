@@ -4,7 +4,7 @@ import { AfterCommitError } from 'settle-orm'
 import { json, settle } from 'settle-orm/fetch'
 import { div } from 'ts-fp-di'
 import { expect, test } from 'vitest'
-import { onEachDatabase } from '../support/database.ts'
+import { onPostgres } from '../support/database.ts'
 import { entities, User } from '../support/entities.ts'
 
 import { sleep } from '../support/timing.ts'
@@ -12,7 +12,7 @@ import { sleep } from '../support/timing.ts'
 const ann = () => div()(new User({ name: 'Ann' }))
 const request = new Request('http://shop.test/')
 
-onEachDatabase({ entities, needs: 'several connections' }, db => {
+onPostgres({ entities }, db => {
   const names = () => db.column('user', 'name')
   const call = (handler, ...args) => settle(Promise.resolve(db.orm))(handler)(request, ...args)
 

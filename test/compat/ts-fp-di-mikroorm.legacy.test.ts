@@ -12,7 +12,7 @@ import {
 } from 'settle-orm/compat'
 import { dic, diInit, dis } from 'ts-fp-di'
 import { afterAll, beforeAll, expect, test } from 'vitest'
-import { onEachDatabase } from '../support/database.ts'
+import { onPostgres } from '../support/database.ts'
 
 @Entity()
 class UserEntity {
@@ -38,7 +38,7 @@ const $user = dis(
   null,
 )
 
-onEachDatabase({ entities: [UserEntity], needs: 'several connections' }, db => {
+onPostgres({ entities: [UserEntity] }, db => {
   let orm
   beforeAll(async () => {
     orm = await MikroORM.init(defineConfig({ ...db.options, entities: [UserEntity] }))

@@ -3,7 +3,7 @@ import { promisify } from 'node:util'
 import { afterAll, beforeAll, expect, test, vi } from 'vitest'
 import { entities } from '../../examples/koa/entities.ts'
 import { startService } from '../../examples/koa/service.ts'
-import { onEachDatabase } from '../support/database.ts'
+import { onPostgres } from '../support/database.ts'
 
 const tour = async DATABASE_URL =>
   (await promisify(execFile)(process.execPath, ['--import=tsx', 'examples/koa/tour.ts'], { env: { DATABASE_URL } }))
@@ -15,7 +15,7 @@ test('the tour runs on PGlite, and shows requests, SQL and rows', async () => {
   expect(output).toMatch(/> POST \/orders[^]*sql insert into "order"[^]*mail to[^]*< 201[^]*order: \{"id":1/)
 })
 
-onEachDatabase({ entities, needs: 'several connections' }, db => {
+onPostgres({ entities }, db => {
   let service
   beforeAll(async () => {
     vi.spyOn(console, 'log').mockReturnValue()

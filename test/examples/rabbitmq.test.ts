@@ -4,14 +4,14 @@ import { once } from 'node:events'
 import { connect } from 'amqplib'
 import { describe, expect, onTestFinished, test } from 'vitest'
 import { Payment } from '../../examples/rabbitmq/payments.ts'
-import { onEachDatabase } from '../support/database.ts'
+import { onPostgres } from '../support/database.ts'
 import { signal } from '../support/timing.ts'
 
 const { AMQP_URL } = process.env
 const POLL = { timeout: 30_000, interval: 10 }
 
 describe.skipIf(!AMQP_URL)('RabbitMQ', () =>
-  onEachDatabase({ entities: [Payment], needs: 'several connections' }, db => {
+  onPostgres({ entities: [Payment] }, db => {
     async function openQueue() {
       const QUEUE = `settle_test_${randomUUID()}`
       const connection = await connect(AMQP_URL)

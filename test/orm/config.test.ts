@@ -2,7 +2,7 @@ import { once } from 'node:events'
 import { inspect } from 'node:util'
 import { defineConfig, Orm, PGliteDriver, ValidationError } from 'settle-orm'
 import { expect, test } from 'vitest'
-import { onEachDatabase } from '../support/database.ts'
+import { onPostgres } from '../support/database.ts'
 import { entities, User } from '../support/entities.ts'
 import { failure } from '../support/timing.ts'
 
@@ -28,7 +28,7 @@ test.each([
   expect(inspect(error)).not.toContain('hunter2')
 })
 
-onEachDatabase({ entities, needs: 'several connections' }, db => {
+onPostgres({ entities }, db => {
   test('debug logs statements, with their values only if asked to', async () => {
     const logOf = async debug => {
       const log = []

@@ -5,9 +5,9 @@ import { join } from 'node:path'
 import { promisify } from 'node:util'
 import { build } from 'esbuild'
 import { expect, onTestFinished, test } from 'vitest'
-import { onEachDatabase } from '../support/database.ts'
+import { onPostgres } from '../support/database.ts'
 
-onEachDatabase({ entities: [], needs: 'several connections' }, db => {
+onPostgres({ entities: [] }, db => {
   test('a minified bundle runs, far from any node_modules', async () => {
     const folder = mkdtempSync(join(tmpdir(), 'settle-bundle-'))
     onTestFinished(() => rmSync(folder, { recursive: true }))

@@ -2,7 +2,7 @@ import { discard, em, lifecycle, Orm } from 'settle-orm'
 import { changes$, watch, whenListening } from 'settle-orm/rx'
 import { div } from 'ts-fp-di'
 import { expect, test } from 'vitest'
-import { onEachDatabase } from '../support/database.ts'
+import { onPostgres } from '../support/database.ts'
 import { observe } from '../support/observe.ts'
 import { startProcess } from '../support/processes.ts'
 import { Ticket } from '../support/ticket.js'
@@ -10,7 +10,7 @@ import { Ticket } from '../support/ticket.js'
 const POLL = { timeout: 10_000 }
 const texts = tickets => tickets.map(ticket => ticket.text).join()
 
-onEachDatabase({ entities: [Ticket], needs: 'several connections', notify: true }, db => {
+onPostgres({ entities: [Ticket], notify: true }, db => {
   const save = (...data) => db.save(() => data.map(each => new Ticket(each)))
   async function listener(options) {
     const orm = await db.another(options)

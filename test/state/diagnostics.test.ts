@@ -2,7 +2,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel'
 import { em, lifecycle } from 'settle-orm'
 import { div } from 'ts-fp-di'
 import { expect, onTestFinished, test } from 'vitest'
-import { onEachDatabase } from '../support/database.ts'
+import { onEachDatabase, onPostgres } from '../support/database.ts'
 import { entities, User } from '../support/entities.ts'
 import { failure } from '../support/timing.ts'
 
@@ -44,7 +44,7 @@ onEachDatabase({ entities, debug: false }, db => {
   })
 })
 
-onEachDatabase({ entities, needs: 'several connections' }, db => {
+onPostgres({ entities }, db => {
   test('bound values are published when they are asked for', async () => {
     const orm = await db.another({ debug: ['query-params'] })
     const seen = events('settle:query')

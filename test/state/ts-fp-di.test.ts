@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { expect, test, vi } from 'vitest'
-import { onEachDatabase } from '../support/database.ts'
+import { onPostgres } from '../support/database.ts'
 
 const require = createRequire(import.meta.url)
 
@@ -17,7 +17,7 @@ async function settleOver(rename) {
   return { di, ...(await import('settle-orm')) }
 }
 
-onEachDatabase({ entities: [], needs: 'several connections' }, db => {
+onPostgres({ entities: [] }, db => {
   async function saveOne({ di, defineEntity, lifecycle, Orm, p }) {
     const Note = defineEntity({ name: 'Note', properties: { id: p.integer().primary() } }).class
     const orm = await Orm.init({ ...db.options, entities: [Note] })

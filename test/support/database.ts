@@ -1,47 +1,25 @@
-import { randomUUID } from 'node:crypto'
-import { readFileSync } from 'node:fs'
-import pg from 'pg'
 import { lifecycle, Orm } from 'settle-orm'
 import { div } from 'ts-fp-di'
-import { afterAll, beforeAll, beforeEach, describe, inject, onTestFinished } from 'vitest'
-
-async function onServer(sql) {
-  const client = new pg.Client(inject('postgresUrl'))
-  await client.connect()
-  await client.query(sql).finally(() => client.end())
-}
-
-/** Each gives the options that reach a new, empty database, and says what that database can do. */
-const DATABASES = {
-  PostgreSQL: {
-    capabilities: ['several connections'],
-    async create() {
-      const name = `settle_test_${randomUUID().replaceAll('-', '')}`
-      await onServer(`create database ${name}`)
-      const url = Object.assign(new URL(inject('postgresUrl')), { pathname: name })
-      return { options: { clientUrl: url.href }, drop: () => onServer(`drop database ${name} with (force)`) }
-    },
-  },
-  PGlite: {
-    capabilities: ['one connection'],
-    create() {
-      const loadDataDir = new Blob([readFileSync(inject('pgliteImage'))])
-      return { options: { clientUrl: 'pglite://memory', driverOptions: { loadDataDir } }, drop() {} }
-    },
-  },
-}
+import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest'
+import { DATABASES } from './databases.ts'
 
 /**
- * Runs a suite on every database that has what it `needs`. Before each test, tables are emptied, or dropped if
- * there are no entities, and `seed` is run.
+ * Runs a suite on every database that has what it `needs`. Before each test, tables are emptied, or dropped if there are
+ * no entities, and `seed` is run. `entities` may be a function that is told what the database has.
  */
-export function onEachDatabase({ needs, ...config }, suite) {
-  for (const [name, { capabilities, create }] of Object.entries(DATABASES)) {
-    if (!needs || capabilities.includes(needs)) describe(name, () => suite(useDatabase(create, config)))
+export function onEachDatabase({ needs = [], ...config }, suite) {
+  for (const [name, database] of DATABASES) {
+    const has = capability => [...database.capabilities, `${database.family} SQL`].includes(capability)
+    if (![needs].flat().every(has) || database.only?.test(expect.getState().testPath) === false) continue
+    const entities = typeof config.entities === 'function' ? config.entities(has) : config.entities
+    describe(name, () => suite(useDatabase(database, has, { ...config, entities })))
   }
 }
 
-function useDatabase(create, { seed, ...config }) {
+/** For a suite about something above the database, which one is enough for. */
+export const onPostgres = (config, suite) => onEachDatabase({ ...config, needs: ['PostgreSQL SQL', 'sessions'] }, suite)
+
+function useDatabase(database, has, { seed, ...config }) {
   let created
   const others = []
   const db = {
@@ -50,11 +28,26 @@ function useDatabase(create, { seed, ...config }) {
     options: undefined,
     /** The log lines since the test began, or since `statementsOf` was last called. */
     log: [],
+    has,
+    /** A `test` that is skipped where the database lacks a capability. */
+    testIf: capability => test.skipIf(!has(capability)),
     run: (work, options) => lifecycle(db.orm, work, options),
-    query: (sql, params) => db.orm.em.fork().execute(sql, params),
+    /** Runs SQL, and gives JSON, booleans and arrays as PostgreSQL's client does. */
+    async query(sql, params) {
+      if (database.family === 'PostgreSQL') return db.orm.em.fork().execute(sql, params)
+      const { metadata, dialect } = db.orm.database
+      const columns = metadata.tables.filter(({ name }) => sql.includes(name)).flatMap(table => table.columns)
+      const read = ([name, value]) => {
+        const storage = columns.find(column => column.name === name)?.type.storage
+        const cell = /json|boolean|array/.test(storage?.kind) ? dialect.cellOfRaw(storage, value) : value
+        return [name, storage?.kind === 'json' ? JSON.parse(cell) : cell]
+      }
+      const rows = await db.orm.em.fork().execute(sql.replace(/::(int|text)\b/g, ''), params)
+      return rows.map(row => Object.fromEntries(Object.entries(row).map(read)))
+    },
     rows: (table, columns = '*') => db.query(`select ${columns} from "${table}" order by 1`),
     column: async (table, column) =>
-      (await db.query(`select ${column} as it from "${table}" order by id`)).map(row => row.it),
+      (await db.query(`select ${column} from "${table}" order by id`)).map(row => Object.values(row)[0]),
 
     /** Each row of a query as its values, joined by spaces. */
     lines: async sql => (await db.query(sql)).map(row => Object.values(row).map(String).join(' ')),
@@ -71,48 +64,56 @@ function useDatabase(create, { seed, ...config }) {
 
     /** Another ORM on the same database, closed with the suite. */
     async another(overrides) {
-      const orm = await Orm.init({ ...config, ...db.options, ...overrides })
+      const orm = await Orm.init({
+        ...config,
+        ...db.options,
+        ...overrides,
+        pool: { ...db.options.pool, ...config.pool, ...overrides?.pool },
+      })
       others.push(orm)
       return orm
     },
 
     /** An ORM with other options on the very same connections, which also works for a database in memory. */
     async reopen(options) {
-      const { driver, dialect } = db.orm.database
-      const shared = new Proxy(driver, {
-        get: (_, key) => (key === 'close' ? async () => {} : (driver[key]?.bind?.(driver) ?? driver[key])),
-      })
+      const { pool, dialect } = db.orm.database
+      const driver = { dialect: dialect.name.toLowerCase(), open: async () => pool.driver }
       const orm = await Orm.init({
         entities: [],
         logger: line => db.log.push(line),
         ...options,
         dbName: 'shared',
-        driver: { dialect, open: async () => shared },
+        driver,
       })
-      onTestFinished(() => orm.close())
+      orm.database.pool = pool
+
       return orm
     },
 
-    tables: () => db.lines("select tablename from pg_tables where schemaname = 'public' order by 1"),
+    tables: () => db.lines(database.tables),
 
     /** For rows that need each other. */
-    withoutForeignKeys: (orm, work) =>
-      orm.em.transactional(async em => {
-        await em.execute('set local session_replication_role = replica')
-        await work(em)
-      }),
+    async withoutForeignKeys(orm, work) {
+      const [off, on] = database.withoutForeignKeys
+      // The pool hands out the connection that was used last.
+      await db.query(off)
+      await work(orm.em.fork()).finally(() => db.query(on))
+    },
 
     /** Drops every table. */
-    async wipe() {
-      const schemas = await db.lines("select nspname from pg_namespace where nspname !~ '^(pg_|information_)'")
-      await db.query(`drop schema ${schemas.map(name => `"${name}"`).join()} cascade; create schema public`)
-    },
+    wipe: () => database.wipe(db),
   }
 
   beforeAll(async () => {
-    created = await create()
+    created = await database.create()
     db.options = created.options
-    db.orm = await Orm.init({ ...created.options, debug: true, logger: line => db.log.push(line), ...config })
+    db.orm = await Orm.init({
+      ...created.options,
+      debug: true,
+      logger: line => db.log.push(line),
+      ...config,
+      pool: { ...created.options.pool, ...config.pool },
+    })
     await db.orm.schema.create()
   })
   beforeEach(async () => {
@@ -122,7 +123,7 @@ function useDatabase(create, { seed, ...config }) {
     db.log.length = 0
   })
   afterAll(async () => {
-    await Promise.all([db.orm, ...others].map(orm => orm?.close()))
+    await Promise.all([db.orm, ...others].map(orm => orm?.close(true)))
     await created?.drop()
   })
   return db

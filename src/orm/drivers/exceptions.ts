@@ -1,4 +1,4 @@
-import { SettleError } from '../errors.js'
+import { messageOf, SettleError } from '../errors.js'
 
 /** What the database said about a failure. */
 export interface DriverFailure {
@@ -46,6 +46,8 @@ export class CheckConstraintViolationException extends ConstraintViolationExcept
 export class DeadlockException extends ServerException {}
 /** A lock could not be had in time, or at once where waiting was ruled out. */
 export class LockWaitTimeoutException extends ServerException {}
+/** A statement took longer than `statementTimeout`, or than the database's own limit, and was stopped. */
+export class StatementTimeoutException extends ServerException {}
 /** A write was tried where only reads are allowed. */
 export class ReadOnlyException extends ServerException {}
 /** The SQL is malformed. */
@@ -63,3 +65,9 @@ export class TableExistsException extends DatabaseObjectExistsException {}
 export class DatabaseObjectNotFoundException extends ServerException {}
 /** The SQL names a table that does not exist. */
 export class TableNotFoundException extends DatabaseObjectNotFoundException {}
+
+export function connectionException(error: unknown): ConnectionException {
+  // Node reports a host that refused on each of its addresses as an AggregateError with no message.
+  const reason: unknown = error instanceof AggregateError ? error.errors[0] : error
+  return new ConnectionException(reason instanceof Error ? reason : { message: messageOf(reason) })
+}

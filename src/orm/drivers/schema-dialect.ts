@@ -2,18 +2,29 @@ import type { Column } from '../metadata/model.js'
 import type { SchemaDiff } from '../schema/diff.js'
 import type { SchemaShape, TableName, TableShape } from '../schema/shape.js'
 import type { Storage } from '../types/value-type.js'
-import type { Runner, Statement } from './driver.js'
+import type { Runner } from './dialect.js'
+import type { Statement } from './driver.js'
+
+/** What a type may depend on besides the kind of its values. */
+export interface ColumnTraits {
+  /** It is a part of a primary key, or holds one of another row. */
+  readonly isKey?: boolean
+  readonly autoincrement?: boolean
+  readonly items?: readonly (string | number)[]
+}
 
 /** How a database declares, reports and changes its tables. */
 export interface SchemaDialect {
   /** The schema of the tables that name none, as far as that is known without a connection. */
   readonly home: string | undefined
   /** The type as a table declares it. */
-  typeOf(storage: Storage): string
-  /** The default that a column has by its `default` or as a version. */
+  typeOf(storage: Storage, traits?: ColumnTraits): string
+  /** Whether each link gets an index unless it says otherwise, as in MikroORM. */
+  readonly indexesLinks: boolean
+  /** The default that a column has by its `default` or its `defaultRaw`, or as a version. */
   defaultOf(column: Column): string | undefined
-  /** The check that holds a column to its `items`. */
-  enumCondition(column: Column): string
+  /** The check that holds a column to its `items`, where one is needed and possible. */
+  enumCondition(column: Column): string | undefined
   /** Whether every value of one type comes through a change to another unharmed. */
   keepsValues(from: string, to: string): boolean
   /** The value of a default, as `introspect` spells it, if that is a plain string. */
@@ -28,7 +39,14 @@ export interface SchemaDialect {
   alter(diff: SchemaDiff): string[]
   /** Drops those that exist, and what depends on them. */
   drop(tables: readonly TableName[]): string[]
-  clear(tables: readonly TableName[]): string[]
+  clear(tables: readonly TableShape[]): string[]
+
+  /** Runs a statement of `alter`, where that takes more than sending it. */
+  apply?<Outcome>(runner: Runner, sql: string, send: () => Promise<Outcome>): Promise<Outcome>
+  /** Throws if the changes so far have broken a constraint that was not being checked. */
+  verify?(runner: Runner): Promise<void>
+  /** What the statements of `alter` need around them when they are run by hand. */
+  around?(statements: readonly string[]): readonly string[]
 
   /** Returns a row if it has got the one lock that all changes to the schema take. It never waits. */
   tryLock(until: 'commit' | 'unlock'): Statement

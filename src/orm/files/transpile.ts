@@ -16,7 +16,7 @@ async function makeLoader(first: string): Promise<Jiti> {
   const transform = (options: TransformOptions): { code: string } => ({
     code: plain.transform({ ...options, ...withoutDecorators(options) }),
   })
-  return createJiti(first, { fsCache: false, interopDefault: true, tsconfigPaths: true, transform })
+  return createJiti(first, { fsCache: false, interopDefault: false, tsconfigPaths: true, transform })
 }
 
 /** What decorators mean depends on the project's tsconfig.json, so its own compiler turns them into plain code. */

@@ -87,6 +87,11 @@ export abstract class ManagerContext {
   }
 
   /** @internal */
+  get isShared(): boolean {
+    return this.#role !== 'fork'
+  }
+
+  /** @internal */
   currentSession(): Session {
     return this.session()
   }

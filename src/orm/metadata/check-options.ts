@@ -1,4 +1,4 @@
-import type { Dialect } from '../drivers/driver.js'
+import type { Dialect } from '../drivers/dialect.js'
 import { MARKERS } from '../entity/markers.js'
 import { MetadataError, ValidationError } from '../errors.js'
 import { unknownOption } from '../options.js'

@@ -1,4 +1,4 @@
-import type { Dialect } from '../drivers/driver.js'
+import type { Dialect } from '../drivers/dialect.js'
 import { InvalidValue, type Cell, type ValueType } from '../types/value-type.js'
 import { checkIdentifier, hintsOf } from './check-options.js'
 import type { PropertyDefinition, PropertyOptions } from './definition.js'

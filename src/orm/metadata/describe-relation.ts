@@ -1,3 +1,4 @@
+import { need } from '../drivers/capabilities.js'
 import { linkType } from '../entity/key-of.js'
 import { InvalidValue } from '../types/value-type.js'
 import { blaming, checkAmong, checkIdentifier, hintsOf } from './check-options.js'
@@ -40,6 +41,7 @@ export function describeLink(
 ): ToOne {
   const { options } = definition
   const { primary = false, nullable = false } = options
+  if (options.deferMode) need(workshop.dialect, 'deferred constraints')
   if (primary && (nullable || options.onUpdate)) fail('a primary key cannot be nullable or change on update')
   const relation = toOne(common(name, definition, outline, workshop), options, undefined)
   const key = relation.target.primaryKey

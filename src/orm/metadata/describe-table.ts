@@ -1,3 +1,4 @@
+import { need } from '../drivers/capabilities.js'
 import { printCondition } from '../query/conditions.js'
 import { Printer } from '../query/printer.js'
 import { InvalidValue } from '../types/value-type.js'
@@ -87,7 +88,9 @@ function listedIndexes(outline: Outline, kind: Kind, workshop: Workshop): IndexO
         }))
       }
       const isOneToOne = options.kind === '1:1' && !options.mappedBy && !options.primary
-      const flag = options[kind] ?? (kind === 'unique' && isOneToOne)
+      const flag =
+        options[kind] ??
+        (kind === 'unique' ? isOneToOne : options.kind === 'm:1' && workshop.dialect.schema.indexesLinks)
       return flag ? [{ properties: name, name: flag === true ? undefined : flag }] : []
     })
   return [...flagged(outline.definitions), ...listed(ownLineage(outline, workshop))]
@@ -99,6 +102,8 @@ function describeIndex(options: IndexOptions, kind: Kind, outline: Outline, work
   const { meta } = outline
   const { expression, type: method } = options
   if (method !== undefined && !/^\w+$/.test(method)) throw new InvalidValue(`"${method}" is not an index method`)
+  if (method !== undefined && !/^(btree|fulltext)$/i.test(method)) need(dialect, 'index methods')
+  if (/^fulltext$/i.test(method ?? '')) need(dialect, 'full-text search')
   const printer = Printer.forDefinitions(dialect)
   const where =
     typeof options.where === 'object' ? printCondition(printer, { meta, alias: '' }, options.where) : options.where

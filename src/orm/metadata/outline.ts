@@ -1,3 +1,4 @@
+import { need } from '../drivers/capabilities.js'
 import { isDeepStrictEqual } from 'node:util'
 import { InvalidValue } from '../types/value-type.js'
 import type { Catalog } from './catalog.js'
@@ -42,6 +43,7 @@ export class Outline {
 
     const tableName = options.tableName ?? options.collection
     const schema = catalog.lineage(definition).findLast(each => each.options.schema)?.options.schema ?? workshop.schema
+    if (schema) need(dialect, 'database schemas')
     this.table =
       this.parent?.table ??
       ({

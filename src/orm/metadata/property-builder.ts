@@ -51,8 +51,8 @@ export abstract class Builder<Value, Nullable extends boolean> {
     return this.with({ fieldName })
   }
 
-  renamedFrom(...renamedFrom: string[]): this {
-    return this.with({ renamedFrom })
+  renamedFrom(...names: (string | readonly string[])[]): this {
+    return this.with({ renamedFrom: names.flat() })
   }
 
   unique(name: boolean | string = true): this {

@@ -1,4 +1,4 @@
-import type { Dialect } from '../drivers/driver.js'
+import type { Dialect } from '../drivers/dialect.js'
 import { namedType, valueTypeFor, type NamedType, type Presentation } from '../types/catalog.js'
 import { customType, Type, type AnyType } from '../types/custom.js'
 import { InvalidValue, type Storage, type StorageKind, type ValueType } from '../types/value-type.js'

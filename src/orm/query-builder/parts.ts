@@ -1,3 +1,4 @@
+import type { ConnectionType } from '../session/replicas.js'
 import type { EntityMetadata, Relation } from '../metadata/model.js'
 import type { FilterSelection } from '../query/filters.js'
 import type { LockMode } from '../query/locks.js'
@@ -25,6 +26,7 @@ export interface Conflict {
 
 /** All that a query builder has been told. Each call replaces it, so a clone can share it. */
 export interface Parts {
+  readonly connectionType?: ConnectionType
   readonly meta: EntityMetadata
   readonly alias: string
   readonly operation: 'select' | 'count' | 'insert' | 'update' | 'delete'

@@ -1,4 +1,4 @@
-import type { RowLock } from '../drivers/driver.js'
+import type { RowLock } from '../drivers/dialect.js'
 import { ValidationError } from '../errors.js'
 import { columnsAt, unknownProperty } from '../metadata/metadata.js'
 import type { Column } from '../metadata/model.js'
@@ -67,7 +67,7 @@ function printPageOfKeys(printer: Printer, root: Source, parts: Parts, order: st
   const keys = root.meta.primaryKey.map(column => printer.column(root, column))
   const names = keys.map((_, at) => `k${at}`).join(', ')
   const numbered = `select ${keys.map((key, at) => `${key} as k${at}`).join(', ')}, row_number() over (${order.trim()}) as n ${printRows(printer, root, parts)}`
-  return `(${keys.join(', ')}) in (select ${names} from (${numbered}) as numbered group by ${names} order by min(n)${page})`
+  return `(${keys.join(', ')}) in (select * from (select ${names} from (${numbered}) as numbered group by ${names} order by min(n)${page}) as page)`
 }
 
 /** Counts the entities, the groups, or the values of one field, whatever the limit. */
@@ -90,7 +90,9 @@ export function printCount(printer: Printer, root: Source, parts: Parts): string
     counted.length > 0
       ? counted.flatMap(field => printField(printer, root, parts, field))
       : root.meta.primaryKey.map(column => printer.column(root, column))
-  return `select count(${parts.distinct || counted.length === 0 ? 'distinct ' : ''}${list.length > 1 ? `(${list.join(', ')})` : list[0]}) as "count" ${rows}`
+  const distinct = parts.distinct || counted.length === 0 ? 'distinct ' : ''
+  if (list.length === 1) return `select count(${distinct}${list[0]}) as "count" ${rows}`
+  return `select count(*) as "count" from (select ${distinct}${list.map((sql, at) => `${sql} as c${at}`).join(', ')} ${rows}) as counted`
 }
 
 /** From FROM to HAVING. */

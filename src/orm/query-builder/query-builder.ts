@@ -1,3 +1,4 @@
+import type { ConnectionType } from '../session/replicas.js'
 import type { EntityData } from '../entity/data.js'
 import { ValidationError } from '../errors.js'
 import type { EntityName } from '../metadata/entity-schema.js'
@@ -39,12 +40,13 @@ export class QueryBuilder<T extends object = object> extends Fragment {
   #parts: Parts
 
   /** @internal */
-  constructor(session: () => Session, meta: EntityMetadata, alias: string) {
+  constructor(session: () => Session, meta: EntityMetadata, alias: string, connectionType?: ConnectionType) {
     super()
     this.#session = session
     this.#parts = {
       meta,
       alias: checkedAlias(alias, []),
+      connectionType,
       operation: 'select',
       fields: [],
       joins: [],

@@ -1,4 +1,5 @@
-import type { Dialect, Result } from '../drivers/driver.js'
+import type { Dialect } from '../drivers/dialect.js'
+import type { Result } from '../drivers/driver.js'
 import { ensureMembers } from '../entity/set-collection.js'
 import { dataOf } from '../entity/row-data.js'
 import { stateOf } from '../entity/state.js'

@@ -14,7 +14,8 @@ import type { Session } from '../session/session.js'
 import type { Row } from '../types/value-type.js'
 import type { Parts } from './parts.js'
 import { printCount, printSelect, withAliases } from './print-select.js'
-import { printWrite } from './print-write.js'
+import { printWrite } from '../query/write-statements.js'
+import { directWriteOf } from './print-write.js'
 import { entityResults, plainResults, splitRows } from './results.js'
 
 export const isWrite = ({ operation }: Parts): boolean => operation !== 'select' && operation !== 'count'
@@ -24,7 +25,7 @@ export function printParts(session: Session, printer: Printer, parts: Parts): st
   return withAliases(printer, parts, root => {
     const type = parts.operation === 'delete' ? 'delete' : isWrite(parts) ? 'update' : 'read'
     printer.filters = printer.filters?.with({ type, ...(parts.filters !== undefined && { selection: parts.filters }) })
-    if (isWrite(parts)) return printWrite(printer, root, parts)
+    if (isWrite(parts)) return printWrite(printer, directWriteOf(parts, root))
     if (parts.operation === 'count') return printCount(printer, root, parts)
     return printSelect(printer, root, parts, false, parts.lockMode ? rowLock(session, parts.lockMode) : undefined).sql
   })
@@ -41,7 +42,11 @@ export async function runSelect(session: Session, parts: Parts, as: 'entities' |
   if (parts.operation !== 'select')
     throw invalidOption('getResult', 'the query', 'a select. For others, use execute() or getCount()')
   const lock = rowLock(session, parts.lockMode)
-  const reading = new Reading(session, { filters: parts.filters, cache: parts.cache })
+  const reading = new Reading(session, {
+    filters: parts.filters,
+    cache: parts.cache,
+    connectionType: parts.connectionType,
+  })
   const { statement, layout } = await reading.prepare(printer => {
     const { sql, layout } = withAliases(printer, parts, root =>
       printSelect(printer, root, parts, as === 'entities', lock),
@@ -53,7 +58,11 @@ export async function runSelect(session: Session, parts: Parts, as: 'entities' |
 }
 
 export async function runCount(session: Session, parts: Parts): Promise<number> {
-  const reading = new Reading(session, { filters: parts.filters, cache: parts.cache })
+  const reading = new Reading(session, {
+    filters: parts.filters,
+    cache: parts.cache,
+    connectionType: parts.connectionType,
+  })
   const statement = await reading.prepare(printer =>
     printer.statement(withAliases(printer, parts, root => printCount(printer, root, parts))),
   )
@@ -68,12 +77,7 @@ export async function runWrite(session: Session, parts: Parts): Promise<QueryRes
   )
   const returning = [...new Set(operation === 'insert' ? [...meta.primaryKey, ...listed] : listed)]
   const source = { meta, alias: session.database.dialect.quote(alias) }
-  const print = (printer: Printer): string => withAliases(printer, parts, root => printWrite(printer, root, parts))
-  const { count, rows } = await writeDirectly(
-    session,
-    { operation: parts.conflict?.merge ? 'update' : operation, source, print, returning },
-    { filters },
-  )
+  const { count, rows } = await writeDirectly(session, { ...directWriteOf(parts, source), returning }, { filters })
   const data = returning.length > 0 ? rows.map(row => dataOf(returning, row)) : []
   return {
     affectedRows: count,

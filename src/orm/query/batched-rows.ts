@@ -40,7 +40,10 @@ export async function rowsByKey(
     // The database may spell a key differently, as with citext. Only it can then say which row answers which.
     const unanswered = wanted.filter(key => !found.has(identity(meta, key)))
     const isLoose = meta.primaryKey.some(
-      ({ type }) => type.storage.declared !== undefined || type.storage.kind === 'character',
+      ({ type }) =>
+        type.storage.declared !== undefined ||
+        type.storage.kind === 'character' ||
+        (database.dialect.comparesLoosely && type.storage.kind === 'string'),
     )
     if (isLoose && rows.length > 0)
       for (const key of unanswered) for (const [id, row] of await load([key])) found.set(id, row)

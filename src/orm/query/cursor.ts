@@ -8,9 +8,10 @@ import { decodeCell, isList, type Cell } from '../types/value-type.js'
 import { printCondition } from './conditions.js'
 import { count, countOptions } from './find.js'
 import { readHint, selectionFor } from './hints.js'
-import { keyTerms, readTerms, type Term } from './ordering.js'
+import { printBeyond, totalOrder } from './keyset.js'
+import { readTerms, type Term } from './ordering.js'
 import { populateResult } from './populate.js'
-import { all, any, type Printer } from './printer.js'
+
 import { LOAD_OPTIONS, type FindAllOptions, type ReadOptions } from './read-options.js'
 import { Reading } from './reading.js'
 import { rootOf, selectStatement } from './select.js'
@@ -114,8 +115,7 @@ export async function findByCursor(
     const given = readTerms(printer, source, options.orderBy)
     if (given.some(term => !term.column))
       throw invalidOption('findByCursor', 'orderBy', 'made of properties, not of SQL')
-    // The key makes the order total, so that rows with equal values are neither skipped nor repeated.
-    terms = [...given, ...keyTerms(printer, source).filter(key => !given.some(term => term.sql === key.sql))]
+    terms = totalOrder(printer, source, given)
     const beyond = (position: Position | undefined, order: Term[]): string =>
       position ? printBeyond(printer, order, readPosition(position, terms, given.length)) : 'true'
     return selectStatement(printer, source, selectionFor(meta, hint), {
@@ -154,29 +154,6 @@ export async function findByCursor(
 
 function reversed(term: Term): Term {
   return { ...term, descending: !term.descending, nulls: term.nulls && (term.nulls === 'first' ? 'last' : 'first') }
-}
-
-/** The rows that come after these cells in the order. */
-function printBeyond(printer: Printer, terms: readonly Term[], cells: readonly Cell[]): string {
-  const { dialect } = printer
-  const [term, cell] = [terms[0]!, cells[0]!]
-  const { sql, descending, nullable } = term
-  const compare = (operator: '$eq' | '$gt' | '$lt' | '$gte' | '$lte'): string =>
-    dialect.compare(term.column!, sql, operator, cell, printer)
-  const nullsAreLast = nullable && (term.nulls ? term.nulls === 'last' : dialect.sortsNullsHigh !== descending)
-  const later =
-    cell === null
-      ? nullsAreLast
-        ? []
-        : [`${sql} is not null`]
-      : [compare(descending ? '$lt' : '$gt'), ...(nullsAreLast ? [`${sql} is null`] : [])]
-  if (cells.length === 1) return any(later)
-  const tied = all([
-    cell === null ? `${sql} is null` : compare('$eq'),
-    printBeyond(printer, terms.slice(1), cells.slice(1)),
-  ])
-  // The bound says nothing new, but lets the database start from an index.
-  return all([cell === null || nullsAreLast ? 'true' : compare(descending ? '$lte' : '$gte'), any([...later, tied])])
 }
 
 /** @param least how many of the terms a position given as values must cover */

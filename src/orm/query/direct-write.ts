@@ -1,5 +1,6 @@
 import type { RowChange } from '../changes/ledger.js'
-import type { Result } from '../drivers/driver.js'
+import type { Runner } from '../drivers/dialect.js'
+import { prepareWrite } from './write-statements.js'
 import { cellsOf, rowKey } from '../metadata/cells.js'
 import type { Column, EntityMetadata } from '../metadata/model.js'
 import { checkOptions } from '../options.js'
@@ -12,29 +13,39 @@ import type { Printer, Source } from './printer.js'
 import type { QueryOptions } from './read-options.js'
 import { Reading } from './reading.js'
 
-export type NativeOptions = Omit<QueryOptions, 'cache'>
+export type NativeOptions = Omit<QueryOptions, 'cache' | 'connectionType'>
 
-/** A statement that writes past the unit of work. */
+/** What a direct write has done. */
+export interface Written {
+  readonly count: number
+  /** For each row, the cells that were asked for. */
+  readonly rows: Row[]
+}
+
+/** A write that goes past the unit of work. */
 export interface DirectWrite {
   /** An insert that may update counts as an update. */
   readonly operation: 'insert' | 'update' | 'delete'
   readonly source: Source
-  /** Prints it up to its RETURNING clause. */
-  readonly print: (printer: Printer) => string
+  /** Prints it up to its WHERE or RETURNING clause. */
+  readonly head: (printer: Printer) => string
+  /** Prints the conditions of an update or a delete. */
+  readonly where?: (printer: Printer) => string[]
+  /** Carries out an insert, in a database that cannot say it in one statement. */
+  readonly inSteps?: (runner: Runner, printer: () => Printer, returning: readonly Column[]) => Promise<Written>
   readonly returning?: readonly Column[]
 }
 
-/** @returns the number of rows, and for each the cells of `returning` */
 export async function writeDirectly(
   session: Session,
   write: DirectWrite,
   options: NativeOptions = {},
-): Promise<{ count: number; rows: Row[] }> {
+): Promise<Written> {
   checkOptions(`A native ${write.operation}`, options, ['filters', 'flushMode', 'logging', 'loggerContext'])
   session.checkOpen()
   session.checkWritable()
   const { unitOfWork, database } = session
-  const { dialect, feed } = database
+  const { feed } = database
   const { operation, source } = write
   const { meta } = source
   const { table } = meta
@@ -56,24 +67,15 @@ export async function writeDirectly(
   ]
 
   const reading = new Reading(session, options, filters)
-  const statement = reading.labelled(
-    await reading.prepare(printer => {
-      const list = columns.map(column => dialect.selected(column, printer.column(source, column)))
-      return printer.statement(write.print(printer) + (list.length > 0 ? ` returning ${list.join(', ')}` : ''))
-    }),
-  )
-  const read = ({ count, rows }: Result): { count: number; rows: Row[] } => ({
-    count,
-    rows: dialect
-      .readRows(columns, rows)
-      .map(found => columns.reduce<Row>((row, { index }, at) => ((row[index] = found[at]), row), [])),
-  })
-
+  const { atOnce, run } = await prepareWrite(reading, write, columns)
   const outcome =
-    !isChecked && !isReported && !feed.notifies
-      ? read(await session.write(statement, { table, rows: [] }))
+    atOnce && !isChecked && !isReported && !feed.notifies
+      ? await run({
+          autocommit: !session.transaction,
+          query: statement => session.write(statement, { table, rows: [] }),
+        })
       : await session.atomically(async transaction => {
-          const written = read(await transaction.query(statement))
+          const written = await run(transaction)
           transaction.ledger.push({
             table,
             rows: isReported ? written.rows.map(row => rowChange(meta, operation, row)) : [],

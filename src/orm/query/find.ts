@@ -134,6 +134,7 @@ export async function count(
 }
 
 /** The part of a finder's options that a count of the same rows takes. */
-export function countOptions({ filters, cache, flushMode, logging, loggerContext }: ReadOptions = {}): ReadOptions {
-  return { filters, cache, flushMode, logging, loggerContext }
+export function countOptions(options: ReadOptions = {}): ReadOptions {
+  const { filters, cache, flushMode, connectionType, logging, loggerContext } = options
+  return { filters, cache, flushMode, connectionType, logging, loggerContext }
 }

@@ -1,4 +1,4 @@
-import type { JsonOperator } from '../drivers/driver.js'
+import type { JsonOperator } from '../drivers/dialect.js'
 import { cellToCompare, named } from '../metadata/cells.js'
 import { unknownProperty } from '../metadata/metadata.js'
 import type { Scalar } from '../metadata/model.js'
@@ -59,7 +59,13 @@ function subjectAt(printer: Printer, source: Source, place: Place): Subject {
 
   const element = (condition: unknown, depth: number): string => {
     const alias = printer.alias()
-    const inner = { root, document: () => alias, keys: [], property: property?.embeddable && property, isElement: true }
+    const inner = {
+      root,
+      document: () => json.element(alias),
+      keys: [],
+      property: property?.embeddable && property,
+      isElement: true,
+    }
     return json.someElement(
       json.value(document(), keys, printer),
       alias,

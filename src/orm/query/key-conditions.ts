@@ -30,6 +30,7 @@ export function keySubject(
     source,
     name,
     sql: () => (sqls.length === 1 ? sqls[0]! : `(${sqls.join(', ')})`),
+    witness: sqls[0],
     compare(operator, operand) {
       const [key] = storedKeys([operand])
       if (!key) return String(operator === '$ne')

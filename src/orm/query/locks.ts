@@ -1,4 +1,4 @@
-import type { RowLock } from '../drivers/driver.js'
+import type { RowLock } from '../drivers/dialect.js'
 import { OptimisticLockError, TransactionStateError } from '../errors.js'
 import { cellToCompare } from '../metadata/cells.js'
 import type { EntityMetadata } from '../metadata/model.js'

@@ -10,7 +10,7 @@ import type { Session } from '../session/session.js'
 import type { Cell } from '../types/value-type.js'
 import { printCondition, printVisible } from './conditions.js'
 import { writeDirectly, type NativeOptions } from './direct-write.js'
-import { whereClause, type Printer, type Source } from './printer.js'
+import type { Printer, Source } from './printer.js'
 import { rootOf } from './select.js'
 
 /** What a write returns where it is asked for more than its rows. */
@@ -18,7 +18,7 @@ export interface QueryResult<Row = Record<string, unknown>> {
   affectedRows: number
   rows: Row[]
   row: Row | undefined
-  /** The key of the first row that a query builder inserted. */
+  /** The key of the first row that a query builder inserted, or in SQLite and MySQL the one that SQL has generated. */
   insertId?: unknown
 }
 
@@ -30,9 +30,10 @@ export async function nativeUpdate(
   options?: NativeOptions,
 ): Promise<number> {
   const source = rootOf(meta)
-  const print = (printer: Printer): string =>
-    `update ${printer.from(source)} set ${printAssignments(printer, source, data)}${whereClause([printCondition(printer, source, where), printVisible(printer, source)])}`
-  return (await writeDirectly(session, { operation: 'update', source, print }, options)).count
+  const head = (printer: Printer): string =>
+    `update ${printer.from(source)} set ${printAssignments(printer, source, data)}`
+  return (await writeDirectly(session, { operation: 'update', source, head, where: matching(source, where) }, options))
+    .count
 }
 
 export async function nativeDelete(
@@ -42,9 +43,13 @@ export async function nativeDelete(
   options?: NativeOptions,
 ): Promise<number> {
   const source = rootOf(meta)
-  const print = (printer: Printer): string =>
-    `delete from ${printer.from(source)}${whereClause([printCondition(printer, source, where), printVisible(printer, source)])}`
-  return (await writeDirectly(session, { operation: 'delete', source, print }, options)).count
+  const head = (printer: Printer): string => printer.dialect.deleteFrom(printer.from(source), source.alias)
+  return (await writeDirectly(session, { operation: 'delete', source, head, where: matching(source, where) }, options))
+    .count
+}
+
+function matching(source: Source, where: unknown): (printer: Printer) => string[] {
+  return printer => [printCondition(printer, source, where), printVisible(printer, source)]
 }
 
 /** The SET list for some data. It raises the version, unless the data has one. */
@@ -99,7 +104,7 @@ export async function execute(
   if (typeof sql !== 'string') throw invalidOption('execute', 'sql', 'a string')
   if (!Array.isArray(params)) throw invalidOption('execute', 'params', 'an array')
   checkChoice('execute', 'method', method, ['all', 'get', 'run'])
-  const { rows, count } = await session.execute(session.database.dialect.raw(sql, params))
-  if (method === 'run') return { affectedRows: count, rows, row: rows[0] }
+  const { rows, count, insertId } = await session.execute(session.database.dialect.raw(sql, params))
+  if (method === 'run') return { affectedRows: count, rows, row: rows[0], ...(insertId && { insertId }) }
   return method === 'get' ? rows[0] : rows
 }

@@ -1,5 +1,6 @@
+import { need } from '../drivers/capabilities.js'
 import { isRegExp } from 'node:util/types'
-import type { Comparison, TextMatch } from '../drivers/driver.js'
+import type { Comparison, TextMatch } from '../drivers/dialect.js'
 import { ValidationError } from '../errors.js'
 import { cellToCompare } from '../metadata/cells.js'
 import type { Column } from '../metadata/model.js'
@@ -19,6 +20,8 @@ export interface Subject {
   readonly isNoText?: boolean
   /** Each call may bind values. */
   sql(): string
+  /** What is NULL if the subject is, where `sql` is several columns. */
+  readonly witness?: string
   compare(operator: Comparison, operand: unknown): string
   /** `items` holds no `null`, and is not empty. */
   oneOf(items: readonly unknown[]): string
@@ -51,9 +54,9 @@ function printOperator(subject: Subject, operator: string, operand: unknown, dep
       : subject.compare(operator as Comparison, operand)
   switch (operator) {
     case '$eq':
-      return operand === null ? `${subject.sql()} is null` : compare()
+      return operand === null ? `${subject.witness ?? subject.sql()} is null` : compare()
     case '$ne':
-      return operand === null ? `${subject.sql()} is not null` : compare()
+      return operand === null ? `${subject.witness ?? subject.sql()} is not null` : compare()
     case '$gt':
     case '$gte':
     case '$lt':
@@ -68,7 +71,7 @@ function printOperator(subject: Subject, operator: string, operand: unknown, dep
       return `not (${printOneOf(subject, operator, operand)})`
     case '$exists':
       if (typeof operand !== 'boolean') throw invalidCondition(source, '$exists takes true or false')
-      return `${subject.sql()} is ${operand ? 'not null' : 'null'}`
+      return `${subject.witness ?? subject.sql()} is ${operand ? 'not null' : 'null'}`
     case '$not':
       return `not (${printTest(subject, operand, depth + 1)})`
     case '$and':
@@ -95,7 +98,7 @@ function printOneOf(subject: Subject, operator: string, operand: unknown): strin
   const items = listOf(source, operator, operand)
   const values = items.filter(item => item !== null)
   const parts = values.length > 0 ? [subject.oneOf(values)] : []
-  return any(values.length < items.length ? [...parts, `${subject.sql()} is null`] : parts)
+  return any(values.length < items.length ? [...parts, `${subject.witness ?? subject.sql()} is null`] : parts)
 }
 
 function printMatch(subject: Subject, operator: TextMatch, pattern: unknown): string {
@@ -123,8 +126,9 @@ export function columnSubject(printer: Printer, source: Source, column: Column):
     name,
     sql,
     compare(operator, operand) {
-      if (!element && ['$overlap', '$contains', '$contained'].includes(operator)) {
-        throw invalidCondition(source, `${operator} needs an array column, and "${name}" is none`)
+      if (['$overlap', '$contains', '$contained'].includes(operator)) {
+        if (!element) throw invalidCondition(source, `${operator} needs an array column, and "${name}" is none`)
+        need(dialect, 'array operators')
       }
       return dialect.compare(column, sql(), operator, cellToCompare(column, operand), printer)
     },

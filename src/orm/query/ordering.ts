@@ -1,6 +1,6 @@
 import { named } from '../metadata/cells.js'
 import { encodeText } from '../types/text.js'
-import type { Ordering } from '../drivers/driver.js'
+import type { Ordering } from '../drivers/dialect.js'
 import type { EntityKey, Leaf } from '../entity/data.js'
 import { propertyOf, unknownProperty } from '../metadata/metadata.js'
 import type { Column, Property, Relation, Scalar } from '../metadata/model.js'

@@ -1,4 +1,6 @@
-import type { Dialect, Statement } from '../drivers/driver.js'
+import { named } from '../metadata/cells.js'
+import type { Dialect } from '../drivers/dialect.js'
+import type { Statement } from '../drivers/driver.js'
 import { ValidationError } from '../errors.js'
 import type { Column, EntityMetadata, Table } from '../metadata/model.js'
 import { Deferred, type Cell } from '../types/value-type.js'
@@ -56,12 +58,14 @@ export class Printer {
         `A statement can hold at most ${this.dialect.maxParameters} values. Use $in, which takes any number.`,
       )
     }
-    return this.dialect.placeholder(this.values.push(value))
+    const position = this.values.push(value)
+    // Parts are not printed in the order of the text, so a plain `?` is numbered until `statement`. No SQL holds a NUL.
+    return this.dialect.placeholder?.(position) ?? `\0${position}\0`
   }
 
   cell(column: Column, cell: Cell, alias = 't'): string {
     if (cell instanceof Fragment) return `(${cell.print(this, alias)})`
-    return this.add(this.dialect.parameter(column.type.storage, cell))
+    return this.add(parameterFor(this.dialect, column, cell))
   }
 
   table(table: Table): string {
@@ -85,7 +89,22 @@ export class Printer {
   }
 
   statement(sql: string): Statement {
-    return { sql, params: this.values }
+    if (this.dialect.placeholder) return { sql, params: this.values }
+    const params: unknown[] = []
+    const pieces = sql.split('\0')
+    for (let at = 1; at < pieces.length; at += 2) {
+      params.push(this.values[Number(pieces[at]) - 1])
+      pieces[at] = '?'
+    }
+    return { sql: pieces.join(''), params }
+  }
+}
+
+export function parameterFor(dialect: Pick<Dialect, 'parameter'>, column: Column, cell: Cell): unknown {
+  try {
+    return dialect.parameter(column.type.storage, cell)
+  } catch (error) {
+    throw named(column, error)
   }
 }
 

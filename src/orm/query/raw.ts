@@ -68,7 +68,7 @@ export function sql<Result = Raw>(texts: TemplateStringsArray, ...values: unknow
 
 /** A quoted name: `sql.ref('b.title')` or `sql.ref('b', 'title')`. */
 sql.ref = <Result = Raw>(...names: string[]): Result => raw('??', [names.join('.')])
-sql.now = <Result = Raw>(): Result => raw('current_timestamp')
+sql.now = <Result = Raw>(): Result => new RawFragment(printer => printer.dialect.now) as Result
 sql.lower = <Result = Raw>(inner: string | ((alias: string) => string)): Result => sql`lower(${raw(inner)})`
 sql.upper = <Result = Raw>(inner: string | ((alias: string) => string)): Result => sql`upper(${raw(inner)})`
 

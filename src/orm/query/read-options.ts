@@ -1,3 +1,4 @@
+import type { ConnectionType } from '../session/replicas.js'
 import type { FlushMode } from '../session/settings.js'
 import type { FilterQuery, ObjectQuery } from './filter-query.js'
 import type { FilterSelection } from './filters.js'
@@ -13,6 +14,8 @@ export interface QueryOptions {
   /** Reuses the result: `true`, a number of milliseconds, or a name for `clearCache` and the milliseconds. */
   cache?: boolean | number | readonly [name: string, milliseconds: number]
   flushMode?: FlushMode
+  /** Outside a transaction that has begun: `read` goes to a replica, and `write` to the primary. */
+  connectionType?: ConnectionType
   /** Labels its statements in the log, or turns the log on or off for them. */
   logging?: { label?: string; enabled?: boolean }
   /** Is passed to the logger with its statements. */
@@ -106,7 +109,7 @@ export interface ReadOptions extends QueryOptions {
   offset?: number
 }
 
-export const QUERY_OPTIONS = ['filters', 'cache', 'flushMode', 'logging', 'loggerContext']
+export const QUERY_OPTIONS = ['filters', 'cache', 'flushMode', 'connectionType', 'logging', 'loggerContext']
 export const LOAD_OPTIONS = [
   ...QUERY_OPTIONS,
   'populate',

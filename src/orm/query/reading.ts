@@ -31,12 +31,13 @@ export class Reading {
     readonly options: ReadOptions = {},
     filters?: ActiveFilters,
   ) {
-    const { cache, logging, loggerContext, flushMode } = options
+    const { cache, logging, loggerContext, flushMode, connectionType } = options
+    if (connectionType) checkChoice('find', 'connectionType', connectionType, ['read', 'write'])
     if (flushMode) checkChoice('find', 'flushMode', flushMode, Object.values(FlushMode))
     checkOptions('logging', logging, ['label', 'enabled'])
     this.filters = filters ?? new ActiveFilters(session, { selection: options.filters })
     this.#logging = (logging ?? loggerContext) && { ...logging, context: loggerContext }
-    this.isShareable = !cache && !this.#logging
+    this.isShareable = !cache && !this.#logging && !connectionType
   }
 
   printer(): Printer {
@@ -71,10 +72,13 @@ export class Reading {
     const { session } = this
     const { cache, sandboxes } = session.database
     const plan = effect === 'read' && !this.options.refresh ? cache.planFor(this.options.cache) : undefined
+    const labelled = this.labelled(statement)
+    const send = (): Promise<Result> =>
+      effect === 'read' ? session.read(labelled, this.options.connectionType) : session.write(labelled)
     // What a transaction reads may never be committed, and what it has written is not in the cache.
-    if (!plan || session.readsInTransaction || sandboxes.current()) return session[effect](this.labelled(statement))
+    if (!plan || session.readsInTransaction || sandboxes.current()) return send()
     this.#wasCached = true
-    return cache.through(plan, statement, () => session.read(this.labelled(statement)))
+    return cache.through(plan, statement, send)
   }
 
   async rows(select: Select, effect?: 'read' | 'write'): Promise<Row[]> {

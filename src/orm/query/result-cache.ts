@@ -1,4 +1,5 @@
 import { createHash, randomUUID } from 'node:crypto'
+import { deserialize, serialize } from 'node:v8'
 import type { Result, Statement } from '../drivers/driver.js'
 import { checkCount, checkOptions, invalidOption } from '../options.js'
 import type { QueryOptions } from './read-options.js'
@@ -90,9 +91,9 @@ export class ResultCache {
       .digest('base64url')
     // Rows are turned into cells in place, so the cache keeps text.
     const kept = await adapter.get(key)
-    if (typeof kept === 'string') return JSON.parse(kept) as Result
+    if (typeof kept === 'string') return deserialize(Buffer.from(kept, 'base64')) as Result
     const result = await read()
-    await adapter.set(key, JSON.stringify(result), '', milliseconds)
+    await adapter.set(key, serialize(result).toString('base64'), '', milliseconds)
     return result
   }
 

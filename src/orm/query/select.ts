@@ -1,9 +1,10 @@
-import type { Dialect, RowLock, Statement } from '../drivers/driver.js'
+import type { Dialect, RowLock } from '../drivers/dialect.js'
+import type { Statement } from '../drivers/driver.js'
 import type { Column, EntityMetadata, Table } from '../metadata/model.js'
 import type { Cell, Row } from '../types/value-type.js'
 import { printVisible, relatedRows } from './conditions.js'
 import { printTerms, type Term } from './ordering.js'
-import { Printer, whereClause, type Source } from './printer.js'
+import { parameterFor, Printer, whereClause, type Source } from './printer.js'
 
 /** The parts of a select of entities, apart from the filters. */
 export interface Clauses {
@@ -50,8 +51,7 @@ export function selectStatement(
     printPage(printer, clauses) +
     (lock ? ` ${dialect.lock(lock)}` : '')
   return {
-    sql,
-    params: printer.values,
+    ...printer.statement(sql),
     tables: printer.tables,
     columns: [...columns, ...extra.map(({ column }) => column)],
     gaps: columns.filter(({ index }) => !selection.has(index)).map(({ index }) => index),
@@ -72,10 +72,11 @@ export function printSelected(printer: Printer, source: Source, column: Column):
 }
 
 export function printPage(printer: Printer, { limit, offset }: Pick<Clauses, 'limit' | 'offset'>): string {
-  return (
-    (limit === undefined ? '' : ` limit ${printer.add(limit)}`) +
-    (offset === undefined ? '' : ` offset ${printer.add(offset)}`)
-  )
+  const { placeholder, noLimit } = printer.dialect
+  // MySQL takes no double here, which is what its client makes of a number. Both are checked to be whole.
+  const count = (value: number): string => (placeholder ? printer.add(value) : String(value))
+  const most = limit === undefined ? offset !== undefined && noLimit : count(limit)
+  return (most ? ` limit ${most}` : '') + (offset === undefined ? '' : ` offset ${count(offset)}`)
 }
 
 export function countStatement(printer: Printer, source: Source, conditions: readonly string[]): Statement {
@@ -120,7 +121,7 @@ export function byKeyStatement(
   }
   const select = byKeySelects.get(selection)
   if (!select) return undefined
-  const params = meta.primaryKey.map(({ type, index }) => dialect.parameter(type.storage, key[index]!))
+  const params = meta.primaryKey.map(column => parameterFor(dialect, column, key[column.index]!))
   return { sql: select.sql, params, reusable: true, columns: select.columns, gaps: select.gaps, tables: select.tables }
 }
 

@@ -1,5 +1,7 @@
+import type { ConnectionType } from '../session/replicas.js'
 import { randomUUID } from 'node:crypto'
-import type { Dialect, Result, Statement } from '../drivers/driver.js'
+import type { Dialect } from '../drivers/dialect.js'
+import type { Result, Statement } from '../drivers/driver.js'
 import type { Session } from '../session/session.js'
 import { Transaction, transactionEnded } from '../session/transaction.js'
 
@@ -10,29 +12,36 @@ const ABANDONED_MS = 60_000
 export class ServerCursor {
   readonly transaction: Transaction | undefined
   readonly #session: Session
-  readonly #statements: ReturnType<Dialect['cursor']>
+  readonly #statements: ReturnType<NonNullable<Dialect['cursor']>>
   readonly #own: Transaction | undefined
   readonly #loan: ReturnType<Transaction['lend']> | undefined
   readonly #outlives: boolean
   #timer: NodeJS.Timeout | undefined
   #state: 'new' | 'open' | 'closed' = 'new'
 
-  constructor(session: Session, select: Statement, size: number) {
+  constructor(session: Session, select: Statement, size: number, connectionType: ConnectionType | undefined) {
     const { transaction, database, hasLateReaders } = session
     // A cursor needs a transaction. With only one connection that would shut out the caller's own queries, so there the
     // cursor is one that outlives its transaction. So is one that a response may read after the commit.
     this.#own = transaction || database.hasOneConnection ? undefined : new Transaction(session, { readOnly: true })
-    if (this.#own) this.#own.isSilent = true
+    if (this.#own) Object.assign(this.#own, { isSilent: true, connectionType })
     this.transaction = transaction ?? this.#own
     this.#outlives = !this.#own && (!transaction || (hasLateReaders && transaction === transaction.root))
     this.#loan = this.#outlives && !database.hasOneConnection ? transaction!.lend() : undefined
     this.#session = session
-    this.#statements = database.dialect.cursor(
+    this.#statements = database.dialect.cursor!(
       `settle_${randomUUID().replaceAll('-', '')}`,
       select,
       size,
       this.#outlives,
     )
+  }
+
+  /** A cursor that outlives its transaction needs its session to itself, which a pooler does not grant. */
+  static async isPossible({ database, transaction, hasLateReaders }: Session): Promise<boolean> {
+    if (!database.dialect.cursor) return false
+    const outlives = transaction ? hasLateReaders : database.hasOneConnection
+    return !outlives || !(await database.isBehindPooler())
   }
 
   async next(): Promise<unknown[]> {

@@ -1,3 +1,4 @@
+import type { ColumnTraits } from '../drivers/schema-dialect.js'
 import type { Conventions } from '../metadata/describe-column.js'
 import type { Column, Index, Table } from '../metadata/model.js'
 import { hasOwnName } from './ownership.js'
@@ -45,10 +46,10 @@ export function describeTables(tables: readonly Table[], conventions: Convention
         .filter(column => !column.derived)
         .map(column => ({
           name: column.name,
-          type: sql.typeOf(column.type.storage),
+          type: sql.typeOf(column.type.storage, traitsOf(column)),
           nullable: column.allowsNull,
           autoincrement: column.autoincrement || undefined,
-          default: column.defaultRaw ?? (mayHaveDefault(column) ? sql.defaultOf(column) : undefined),
+          default: mayHaveDefault(column) ? sql.defaultOf(column) : undefined,
           formerNames: formerNamesOf(column, table),
         })),
       primaryKey: { name: table.primaryKeyName, columns: namesOf(table.root.primaryKey) },
@@ -56,7 +57,10 @@ export function describeTables(tables: readonly Table[], conventions: Convention
         withMark,
       ),
       checks: [
-        ...table.enumChecks.map(({ name, columns }) => ({ name, expression: sql.enumCondition(columns[0]!) })),
+        ...table.enumChecks.flatMap(({ name, columns }) => {
+          const expression = sql.enumCondition(columns[0]!)
+          return expression === undefined ? [] : [{ name, expression }]
+        }),
         ...table.checks,
       ].map(check => ({ ...check, marked: true })),
       // Subclasses may share a link.
@@ -65,9 +69,14 @@ export function describeTables(tables: readonly Table[], conventions: Convention
   })
 }
 
+export function traitsOf({ link, primary, autoincrement, items }: Column): ColumnTraits {
+  if (!link) return { isKey: primary, autoincrement, items }
+  return { ...traitsOf(link.relation.target.primaryKey[link.part]!), autoincrement: false }
+}
+
 /** A default would bring an absent embeddable into being. */
-function mayHaveDefault({ leaf }: Column): boolean {
-  return !leaf?.holders.some(holder => holder.nullable)
+function mayHaveDefault({ leaf, defaultRaw }: Column): boolean {
+  return defaultRaw !== undefined || !leaf?.holders.some(holder => holder.nullable)
 }
 
 /** Those of a link or an embeddable are worked out, and so are no reason to take a column that another property has. */

@@ -48,7 +48,7 @@ export function diffColumns(
 
   const pairs = [...sources].map(([to, from]) => ({
     from,
-    to: options.safe && isLossy(from, to) ? { ...from, name: to.name, nullable: to.nullable } : to,
+    to: options.safe && isLossy(from, to) ? { ...from, name: to.name, nullable: to.nullable } : withUnsaid(to, from),
   }))
   const dropped = leftOver.filter(column => !column.computed && !options.safe)
   for (const from of leftOver.filter(column => !dropped.includes(column))) {
@@ -81,12 +81,17 @@ export function diffColumns(
   }
 }
 
+/** What a model cannot say of a column stays as it is. */
+function withUnsaid(to: ColumnShape, { collation, extras, computed }: ColumnShape): ColumnShape {
+  return { ...to, collation: /char|text|enum/i.test(to.type) ? collation : undefined, extras, computed }
+}
+
 function agree(a: ColumnShape, b: ColumnShape, field: 'type' | 'default'): boolean {
   return a[field] === b[field] || (a.normal ?? a)[field] === (b.normal ?? b)[field]
 }
 
 /** A default may draw on a sequence that is not the column's own, and so count up too. */
 function fillsAlike(a: ColumnShape, b: ColumnShape): boolean {
-  if ((a.autoincrement && b.autoincrement) || a.computed) return true
+  if ((a.autoincrement && b.autoincrement) || a.computed || (a.countsAnyway && b.default === undefined)) return true
   return agree(a, b, 'default') && (a.default !== undefined || !a.autoincrement === !b.autoincrement)
 }

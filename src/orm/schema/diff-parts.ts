@@ -14,6 +14,8 @@ export interface PartChanges<P extends Part> {
 export interface Likeness<P> {
   /** Whether a part that is there does what a wanted one is to do. */
   serves(present: P, wanted: P): boolean
+  /** Whether it cannot be left alone, even though someone else has made it. */
+  isInTheWay?(present: P): boolean
   /** Whether a change to its columns needs it out of the way. */
   isDisturbed(present: P): boolean
   /** Whether the names that its own name was made of have changed. */
@@ -27,7 +29,7 @@ export function diffParts<P extends Part>(
 ): PartChanges<P> {
   const changes: PartChanges<P> = { dropped: [], added: [], renamed: [], leftAlone: [], result: [] }
   const isNameWanted = (part: P): boolean => wanted.some(({ name }) => name === part.name)
-  const mayDrop = (part: P): boolean => !part.foreign || isNameWanted(part)
+  const mayDrop = (part: P): boolean => !part.foreign || isNameWanted(part) || likeness.isInTheWay?.(part) === true
   const left = new Set(present)
 
   for (const part of wanted) {

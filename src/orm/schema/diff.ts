@@ -124,6 +124,7 @@ function diffTable(
             b,
             ({ columns, terms, where, method, statement }) => statement ?? [terms ?? columns, where, method],
           )),
+    isInTheWay: index => columns.dropped.some(({ name }) => index.columns.includes(name)),
     isDisturbed: index =>
       !isPlainIndex(index) && mentionsTouched([...index.columns, ...(index.terms ?? []), index.where, index.statement]),
     isMisnamed,
@@ -143,6 +144,8 @@ function diffTable(
         (['deleteRule', 'updateRule', 'deferMode'] as const).every(rule => a[rule] === b[rule])
       )
     },
+    // Beside ours, its rules would still count.
+    isInTheWay: key => to.foreignKeys.some(wanted => becomes(move, key.columns, wanted.columns)),
     isDisturbed(key) {
       const target = moveOf(key.target)
       if (key.columns.some(name => retyped(move).includes(name))) return true
@@ -155,6 +158,7 @@ function diffTable(
 
   const result = {
     ...to,
+    extras: from.extras,
     columns: columns.result,
     primaryKey: primaryKey.result[0],
     indexes: indexes.result,

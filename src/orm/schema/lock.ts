@@ -1,3 +1,4 @@
+import type { Runner } from '../drivers/dialect.js'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Session } from '../session/session.js'
 import { Transaction } from '../session/transaction.js'
@@ -9,9 +10,10 @@ export async function inSilence<T>(
   session: Session,
   work: (transaction: Transaction) => Promise<T>,
   parent?: Transaction,
+  changesSchema?: boolean,
 ): Promise<T> {
   // What is read after waiting for the lock must not come from an earlier snapshot.
-  const transaction = new Transaction(session, { isolationLevel: 'read committed' }, parent)
+  const transaction = new Transaction(session, { isolationLevel: 'read committed', changesSchema }, parent)
   transaction.isSilent = true
   try {
     await transaction.start()
@@ -20,6 +22,33 @@ export async function inSilence<T>(
     return result
   } finally {
     await transaction.rollback()
+  }
+}
+
+/** Runs `work` in a transaction that is fit for DDL, and that has the lock on the schema. */
+export function changingSchema<T>(
+  session: Session,
+  work: (transaction: Transaction) => Promise<T>,
+  { parent, onWait }: { parent?: Transaction | undefined; onWait?: () => void } = {},
+): Promise<T> {
+  const { schema } = session.database.dialect
+  const locked = async (transaction: Transaction): Promise<T> => {
+    await takeLock(() => transaction.query(schema.tryLock('commit')), onWait)
+    return work(transaction)
+  }
+  return inSilence(untimed(session), locked, parent, true)
+}
+
+export function untimed(session: Session): Session {
+  return Object.assign(session.em.fork().ownSession, { isUntimed: true })
+}
+
+/** Sends statements that a dialect has written for a change of the schema. */
+export async function runDdl({ database }: Session, runner: Runner, statements: readonly string[]): Promise<void> {
+  const { apply } = database.dialect.schema
+  for (const sql of statements) {
+    const send = (): Promise<unknown> => runner.query({ sql })
+    await (apply ? apply(runner, sql, send) : send())
   }
 }
 

@@ -1,3 +1,5 @@
+import { MetadataError } from '../errors.js'
+
 /** Which of the tables, or columns, that are there becomes which of those that are wanted. */
 export interface Pairing<T> {
   /** For each wanted one that is there: what it is now. */
@@ -23,9 +25,14 @@ export function pairByName<T>(
     name !== undefined && free.has(name) && sources.set(item, free.get(name)!) && free.delete(name)
   const takeFormer = (item: T): boolean => {
     const [name, ...former] = namesOf(item)
-    return (
-      !sources.has(item) && (areCertain || !free.has(name)) && former.some(each => each !== name && take(item, each))
-    )
+    if (sources.has(item) || (!areCertain && free.has(name))) return false
+    const present = [...new Set(former)].filter(each => each !== name && free.has(each))
+    const spare = present.filter(each => !wanted.some(other => namesOf(other)[0] === each))
+    if (spare.length > 1)
+      throw new MetadataError(
+        `${name} has several former names that exist: ${spare.join(', ')}. Leave only the right one in "renamedFrom".`,
+      )
+    return take(item, spare[0] ?? present[0])
   }
   // One rename may free the name for the next.
   while (wanted.filter(takeFormer).length > 0);

@@ -1,4 +1,4 @@
-import type { Runner } from '../drivers/driver.js'
+import type { Runner } from '../drivers/dialect.js'
 import { ValidationError } from '../errors.js'
 import type { Conventions } from '../metadata/describe-column.js'
 import type { DiffOptions } from './diff-columns.js'

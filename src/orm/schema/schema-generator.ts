@@ -6,7 +6,7 @@ import { checkSchemaName } from '../session/settings.js'
 import type { Transaction } from '../session/transaction.js'
 import { describeTables } from './describe.js'
 import { diffSchemas, type SchemaDiff } from './diff.js'
-import { inSilence, takeLock } from './lock.js'
+import { changingSchema, inSilence, runDdl } from './lock.js'
 import { DataLossError, diffDatabase, script } from './plan.js'
 import type { TableShape } from './shape.js'
 
@@ -54,7 +54,7 @@ export class SchemaGenerator {
 
   /** Creates the database unless it exists, and says whether it did. */
   async ensureDatabase(): Promise<boolean> {
-    return (await this.#session.database.driver.ensureDatabase?.()) ?? false
+    return (await this.#session.database.pool.driver.ensureDatabase?.()) ?? false
   }
 
   /** Creates the tables, and the schemas that they are in. It fails if a table exists. */
@@ -76,16 +76,17 @@ export class SchemaGenerator {
   /** The SQL of `update`, under a comment for each loss of data. It is empty where there is nothing to do. */
   async getUpdateSchemaSQL(options?: UpdateSchemaOptions): Promise<string> {
     const { statements, losses } = await this.diff(options)
-    return script(statements, losses)
+    return script(this.#dialect.around?.(statements) ?? statements, losses)
   }
 
   /** Makes the tables fit the entities. It throws `DataLossError` in place of losing data that it was not allowed to. */
   async update(options: UpdateSchemaOptions = {}): Promise<void> {
-    await inSilence(this.#session, async transaction => {
-      await takeLock(() => transaction.query(this.#dialect.tryLock('commit')))
+    await changingSchema(this.#session, async transaction => {
       const diff = await this.compare(transaction, options)
       if (diff.losses.length > 0 && !options.allowDataLoss) throw new DataLossError(diff.losses)
-      for (const sql of this.#dialect.alter(diff)) await transaction.query({ sql })
+      const statements = this.#dialect.alter(diff)
+      await runDdl(this.#session, transaction, statements)
+      if (statements.length > 0) await this.#dialect.verify?.(transaction)
     })
   }
 
@@ -108,7 +109,7 @@ export class SchemaGenerator {
 
   /** Deletes every row, and starts serial keys from 1 again. */
   async clear(options?: SchemaOptions): Promise<void> {
-    await this.#erase(this.tables('schema.clear', options), this.#dialect.clear)
+    await this.#erase(this.tables('schema.clear', options), this.#dialect.clear, true)
   }
 
   /** @internal The tables that the entities ask for. */
@@ -136,16 +137,21 @@ export class SchemaGenerator {
     return this.#dialect.alter(diffSchemas({ home: this.#dialect.home, tables: [] }, tables, this.#dialect, {}))
   }
 
-  async #erase(tables: readonly TableShape[], print: (tables: readonly TableShape[]) => string[]): Promise<void> {
-    if (tables.length > 0) await this.#run(print(tables))
+  async #erase(
+    tables: readonly TableShape[],
+    print: (tables: readonly TableShape[]) => string[],
+    isVerified = false,
+  ): Promise<void> {
+    if (tables.length > 0) await this.#run(print(tables), isVerified)
     this.#session.unitOfWork.clear()
     this.#session.database.publish(['anything'], this.#session)
   }
 
-  async #run(statements: readonly string[]): Promise<void> {
+  async #run(statements: readonly string[], isVerified = false): Promise<void> {
     if (statements.length === 0) return
-    await inSilence(this.#session, async transaction => {
-      for (const sql of statements) await transaction.query({ sql })
+    await changingSchema(this.#session, async transaction => {
+      await runDdl(this.#session, transaction, statements)
+      if (isVerified) await this.#dialect.verify?.(transaction)
     })
   }
 }

@@ -17,6 +17,12 @@ export interface ColumnShape {
   readonly formerNames?: readonly string[]
   /** The database computes it, which a model cannot say. */
   readonly computed?: boolean
+  /** As SQL. A model cannot say it, and it stays through a change of the column. */
+  readonly collation?: string
+  /** The same for all else that its definition has, such as how it is computed. */
+  readonly extras?: string
+  /** The database gives it a number whether or not it was asked to. */
+  readonly countsAnyway?: boolean
   /** The values of a type of the database that is an enum. */
   readonly items?: readonly string[]
   /** How the database spells its type and default. */
@@ -70,6 +76,8 @@ export interface TableShape extends TableName {
   /** It is a view, or the like: an entity can read it, and no diff changes it. */
   readonly isView?: boolean
   readonly columns: readonly ColumnShape[]
+  /** What its statement has after the columns. */
+  readonly extras?: string
   readonly primaryKey?: KeyShape
   readonly indexes: readonly IndexShape[]
   readonly checks: readonly CheckShape[]

@@ -1,6 +1,11 @@
+import type { Lease, Pool } from '../drivers/pool.js'
+import { interruptible } from './interrupt.js'
+import type { Replicas } from './replicas.js'
+import { ormClosed, Running } from './running.js'
 import type { LedgerEntry } from '../changes/ledger.js'
 import type { Feed } from '../changes/feed.js'
-import type { Connection, Dialect, Driver, Result, Statement } from '../drivers/driver.js'
+import type { Dialect } from '../drivers/dialect.js'
+import type { Result, Statement } from '../drivers/driver.js'
 import { ConnectionException } from '../drivers/exceptions.js'
 import { CommitUnknownError, TransactionStateError } from '../errors.js'
 import type { EventManager } from '../events/events.js'
@@ -14,14 +19,27 @@ import type { Session } from './session.js'
 /** How long work may wait for a connection that the code around it holds, in case that code is not waiting for it. */
 const SELF_WAIT_MS = 1000
 
+/** How an ORM reaches its data. */
+export interface Access {
+  readonly dialect: Dialect
+  readonly pool: Pool
+  readonly replicas: Replicas
+  readonly statementTimeout: number | undefined
+}
+
 /** What all the sessions of one ORM share. Every statement passes through here. */
 export class Database {
   readonly dialect: Dialect
+  readonly pool: Pool
+  readonly replicas: Replicas
   readonly sandboxes = new Sandboxes(this)
-  #closed: Promise<void> | undefined
+  readonly running = new Running()
+  readonly #statementTimeout: number | undefined
+  #isClosed = false
+  #closing: Promise<void> | undefined
 
   constructor(
-    readonly driver: Driver,
+    { dialect, pool, replicas, statementTimeout }: Access,
     readonly metadata: Metadata,
     readonly log: QueryLog,
     readonly events: EventManager,
@@ -29,29 +47,47 @@ export class Database {
     readonly feed: Feed,
     readonly repositoryClass: unknown,
   ) {
-    this.dialect = driver.dialect
+    this.dialect = dialect
+    this.pool = pool
+    this.replicas = replicas
+    this.#statementTimeout = statementTimeout
   }
 
   get hasOneConnection(): boolean {
-    return this.driver.poolSize === 1 || this.sandboxes.current() !== undefined
+    return this.pool.size === 1 || this.sandboxes.current() !== undefined
   }
 
-  acquire(): Promise<Connection> {
-    if (this.#closed)
-      return Promise.reject(new ConnectionException({ code: 'ORM_CLOSED', message: 'This ORM was closed.' }))
+  async isBehindPooler(): Promise<boolean> {
+    const { driver } = this.pool
+    if ('isBehindPooler' in driver && driver.isBehindPooler === undefined) (await this.acquire()).release()
+    return driver.isBehindPooler === true
+  }
+
+  acquire(signal?: AbortSignal, pool = this.pool): Promise<Lease> {
+    if (this.#isClosed) return Promise.reject(ormClosed())
     const sandbox = this.sandboxes.current()
     if (sandbox) return sandbox.lend(this.#heldByCaller().at(-1))
-    const connection = this.driver.acquire()
-    return this.#callerHoldsPool() ? this.#unlessStuck(connection) : connection
+    const connection = pool.acquire(signal)
+    return pool === this.pool && this.#callerHoldsPool() ? this.#unlessStuck(connection) : connection
   }
 
-  send(connection: Connection, statement: Statement, session: Session): Promise<Result> {
-    return this.log.watches(statement) ? this.#sendAndLog(connection, statement, session) : connection.query(statement)
+  send(connection: Lease, statement: Statement, session: Session): Promise<Result> {
+    const { signal, isUntimed } = session
+    const limit = isUntimed ? undefined : this.#statementTimeout
+    // What ends a transaction, or a part of one, must be seen through.
+    const isInterruptible = (limit !== undefined || signal !== undefined) && typeof statement.control !== 'string'
+    if (isInterruptible && signal?.aborted) return Promise.reject(signal.reason as Error)
+    const running = this.log.watches(statement)
+      ? this.#sendAndLog(connection, statement, session)
+      : connection.query(statement)
+    return isInterruptible ? interruptible(running, connection, limit, signal) : running
   }
 
   /** Sends a COMMIT, or a write that commits by itself. */
-  async sendCommitting(connection: Connection, statement: Statement, session: Session): Promise<Result> {
+  async sendCommitting(connection: Lease, statement: Statement, session: Session): Promise<Result> {
     const couldArrive = !connection.broken
+    // The global manager is everyone's, so one write through it says nothing about the next read.
+    if (this.replicas.exist && !session.readOnly && !session.em.isShared) session.unitOfWork.needsPrimary = true
     try {
       return await this.send(connection, statement, session)
     } catch (error) {
@@ -62,8 +98,9 @@ export class Database {
   }
 
   /** Runs one statement outside any transaction, and holds a connection only for that long. */
-  async runAlone(statement: Statement, effect: 'read' | 'write', session: Session): Promise<Result> {
-    const connection = await this.acquire()
+  async runAlone(statement: Statement, effect: 'read' | 'write', session: Session, pool?: Pool): Promise<Result> {
+    session.signal?.throwIfAborted()
+    const connection = await this.acquire(session.signal, pool)
     try {
       const result = await (effect === 'read'
         ? this.send(connection, statement, session)
@@ -83,11 +120,17 @@ export class Database {
     if (!this.sandboxes.current()?.isQuiet) this.feed.publish(entries, session.unitOfWork.settings.schema)
   }
 
-  close(): Promise<void> {
-    return (this.#closed ??= this.feed.close().then(() => this.driver.close()))
+  /** @param waits whether the lifecycles that are running may finish first */
+  close(waits: boolean): Promise<void> {
+    const finished = this.running.stop(waits)
+    return (this.#closing ??= finished.then(async () => {
+      this.#isClosed = true
+      await this.feed.close()
+      await Promise.all([this.pool.close(), this.replicas.close()])
+    }))
   }
 
-  async #sendAndLog(connection: Connection, statement: Statement, session: Session): Promise<Result> {
+  async #sendAndLog(connection: Lease, statement: Statement, session: Session): Promise<Result> {
     const start = performance.now()
     const { loggerContext } = session.unitOfWork.settings
     try {
@@ -100,7 +143,7 @@ export class Database {
     }
   }
 
-  #heldByCaller(): Connection[] {
+  #heldByCaller(): Lease[] {
     return [
       ...new Set(
         ambientSessions().flatMap(session => (session.database === this && session.transaction?.connection) || []),
@@ -109,15 +152,15 @@ export class Database {
   }
 
   #callerHoldsPool(): boolean {
-    return ambientSessions().length >= this.driver.poolSize && this.#heldByCaller().length >= this.driver.poolSize
+    return ambientSessions().length >= this.pool.size && this.#heldByCaller().length >= this.pool.size
   }
 
-  #unlessStuck(pending: Promise<Connection>): Promise<Connection> {
+  #unlessStuck(pending: Promise<Lease>): Promise<Lease> {
     return new Promise((resolve, reject) => {
       let gaveUp = false
       const timer = setTimeout(() => {
         gaveUp = this.#callerHoldsPool()
-        if (gaveUp) reject(stuck(this.driver.poolSize))
+        if (gaveUp) reject(stuck(this.pool.size))
       }, SELF_WAIT_MS)
       pending
         .then(connection => (gaveUp ? connection.release() : resolve(connection)), reject)

@@ -68,7 +68,7 @@ export class QueryLog {
     ofManager: Record<string, unknown> | undefined,
   ): void {
     const { sql, logging } = statement
-    const params = this.#showsValues ? statement.params : undefined
+    const params = this.#showsValues ? (statement.each ?? statement.params) : undefined
     const context = { ...ofManager, ...logging?.context }
     const result = outcome instanceof Error ? undefined : outcome
     if (queries.hasSubscribers) {
@@ -90,15 +90,15 @@ export class QueryLog {
       ? ` -- ${inspect(params, { breakLength: Infinity, compact: true, maxStringLength: 200 })}`
       : ''
     this.say(
-      `[${isSlow ? 'slow-query' : 'query'}] ${label}${sql}${values} [took ${Math.round(milliseconds)} ms${describe(result)}]`,
+      `[${isSlow ? 'slow-query' : 'query'}] ${label}${sql}${values} [took ${Math.round(milliseconds)} ms${describe(sql, result)}]`,
       context,
     )
   }
 }
 
-function describe(result: Result | undefined): string {
+function describe(sql: string, result: Result | undefined): string {
   if (!result) return ', failed'
   const plural = result.count === 1 ? '' : 's'
-  if (result.command === 'SELECT') return `, ${result.count} result${plural}`
-  return ['INSERT', 'UPDATE', 'DELETE'].includes(result.command) ? `, ${result.count} row${plural} affected` : ''
+  if (/^\s*select\b/i.test(sql)) return `, ${result.count} result${plural}`
+  return /^\s*(insert|update|delete)\b/i.test(sql) ? `, ${result.count} row${plural} affected` : ''
 }

@@ -1,5 +1,6 @@
+import type { Lease } from '../drivers/pool.js'
 import { AsyncLocalStorage } from 'node:async_hooks'
-import type { Connection, Result, Statement } from '../drivers/driver.js'
+import type { Result, Statement } from '../drivers/driver.js'
 import { TransactionStateError } from '../errors.js'
 import type { Database } from './database.js'
 
@@ -30,7 +31,7 @@ export class Sandboxes {
   async run<T>(work: () => T | Promise<T>, takesAll: boolean): Promise<T> {
     const around = storage.getStore() ?? []
     const connection = await (takesAll && !around.some(each => each.database === this.#database)
-      ? this.#database.driver.acquire()
+      ? this.#database.pool.acquire()
       : this.#database.acquire())
     const sandbox = new Sandbox(this.#database, connection, !takesAll)
     this.#everUsed = true
@@ -61,7 +62,7 @@ class Turns {
 }
 
 class Sandbox {
-  readonly #connection: Connection
+  readonly #connection: Lease
   readonly #turns = new Turns()
   readonly #statements = new Turns()
   #isClosed = false
@@ -69,7 +70,7 @@ class Sandbox {
 
   constructor(
     readonly database: Database,
-    connection: Connection,
+    connection: Lease,
     /** Listeners hear nothing of its commits. */
     readonly isQuiet: boolean,
   ) {
@@ -77,10 +78,10 @@ class Sandbox {
   }
 
   /** @param holder the lease of a transaction around the caller, which lends the connection on in its turn */
-  async lend(holder: Connection | undefined): Promise<Connection> {
-    const lender = holder instanceof Lease && holder.sandbox === this ? holder : undefined
+  async lend(holder: Lease | undefined): Promise<Lease> {
+    const lender = holder instanceof Savepoint && holder.sandbox === this ? holder : undefined
     const end = await (lender?.turns ?? this.#turns).take()
-    if (!lender?.isOver) return new Lease(this, `settle_sandbox_${++this.#leases}`, end)
+    if (!lender?.isOver) return new Savepoint(this, `settle_sandbox_${++this.#leases}`, end)
     end()
     return this.lend(undefined)
   }
@@ -108,7 +109,7 @@ class Sandbox {
 }
 
 /** Passes for a connection of its own. Its transaction is a savepoint, and so is a statement outside one. */
-class Lease implements Connection {
+class Savepoint implements Lease {
   readonly turns = new Turns()
   readonly broken = false
   inTransaction = false
@@ -133,9 +134,9 @@ class Lease implements Connection {
       if (control === 'rollback') return await this.#rollBack()
       if (this.inTransaction) return await this.sandbox.send(statement)
 
-      const begun = await this.sandbox.send({
-        sql: `savepoint ${this.#savepoint}${control?.readOnly ? '; set transaction read only' : ''}`,
-      })
+      const readOnly =
+        typeof control === 'object' && control.readOnly && this.sandbox.database.dialect.savepoints?.readOnly
+      const begun = await this.sandbox.send({ sql: `savepoint ${this.#savepoint}${readOnly ? `; ${readOnly}` : ''}` })
       this.inTransaction = true
       if (control) return begun
       const result = await this.sandbox.send(statement).catch((error: unknown) => this.#fail(error))
@@ -145,6 +146,10 @@ class Lease implements Connection {
       end()
     }
   }
+
+  // The connection is the whole sandbox's, which must not lose it.
+  interrupt(): void {}
+  spoil(): void {}
 
   release(): void {
     void this.turns.take().then(end => {
@@ -156,7 +161,8 @@ class Lease implements Connection {
 
   /** Deferred constraints are checked, as a real commit would check them. */
   async #commit(): Promise<Result> {
-    const sql = `${this.sandbox.database.dialect.checkDeferred}; release savepoint ${this.#savepoint}`
+    const check = this.sandbox.database.dialect.savepoints?.checkDeferred
+    const sql = `${check ? `${check}; ` : ''}release savepoint ${this.#savepoint}`
     const result = await this.sandbox.send({ sql }).catch((error: unknown) => this.#fail(error))
     this.inTransaction = false
     return result

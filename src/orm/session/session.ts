@@ -1,3 +1,4 @@
+import type { ConnectionType } from './replicas.js'
 import { mayWrite } from '../changes/feed.js'
 import type { LedgerEntry } from '../changes/ledger.js'
 import type { Result, Statement } from '../drivers/driver.js'
@@ -25,6 +26,10 @@ export class Session {
   readOnly: boolean
   /** Whether an update that finds no row fails the flush. */
   missingRows: 'error' | 'ignore'
+  /** Stops its statements, and rules out its commit. */
+  signal: AbortSignal | undefined
+  /** It changes the schema, which `statementTimeout` is not meant for. */
+  isUntimed: boolean
   /** Once set, every write throws what it returns. */
   refusal: (() => Error) | undefined
   /** Set on a child whose work is now its parent's. */
@@ -69,6 +74,8 @@ export class Session {
     this.missingRows = parent?.missingRows ?? 'error'
     this.isInFlush = parent?.isInFlush ?? false
     this.standsIn = parent?.standsIn
+    this.signal = parent?.signal
+    this.isUntimed = parent?.isUntimed ?? false
 
     this.em = makeManager(this)
   }
@@ -133,10 +140,25 @@ export class Session {
     return transaction !== undefined && (transaction.started || transaction.mode.isolationLevel !== undefined)
   }
 
-  read(statement: Statement): Promise<Result> {
-    return this.readsInTransaction
-      ? this.transaction!.query(statement)
-      : this.database.runAlone(statement, 'read', this)
+  /** Work that may write, or has written, must not go by a replica's older rows unless it asks to. */
+  readsFromReplica(choice: ConnectionType | undefined): boolean {
+    const { replicas } = this.database
+    if (!replicas.exist) return false
+    if (choice) return choice === 'read'
+    const { transaction } = this
+    const mayWrite = transaction ? !transaction.root.mode.readOnly : this.needsPrimary
+    return replicas.arePreferred && !mayWrite
+  }
+
+  get needsPrimary(): boolean {
+    return this.unitOfWork.needsPrimary || this.parent?.needsPrimary === true
+  }
+
+  read(statement: Statement, connectionType?: ConnectionType): Promise<Result> {
+    const { database } = this
+    if (this.readsInTransaction) return this.transaction!.query(statement)
+    if (!this.readsFromReplica(connectionType)) return database.runAlone(statement, 'read', this)
+    return database.replicas.serve(pool => database.runAlone(statement, 'read', this, pool), database.pool)
   }
 
   /**

@@ -1,4 +1,5 @@
-import type { Dialect } from '../drivers/driver.js'
+import { need } from '../drivers/capabilities.js'
+import type { Dialect } from '../drivers/dialect.js'
 import { invalidOption } from '../options.js'
 import type { Metadata } from '../metadata/metadata.js'
 import { checkFilter, type GlobalFilter, type GlobalFilterOptions } from '../query/filters.js'
@@ -38,8 +39,10 @@ export function withFilter(
   return { ...settings, filters: new Map(settings.filters).set(name, filter) }
 }
 
-export function checkSchemaName(subject: string, schema: unknown, { maxIdentifierLength }: Dialect): void {
+export function checkSchemaName(subject: string, schema: unknown, dialect: Dialect): void {
   if (schema === undefined) return
+  need(dialect, 'database schemas')
+  const { maxIdentifierLength } = dialect
   if (typeof schema === 'string' && /^[^\0]+$/.test(schema) && Buffer.byteLength(schema) <= maxIdentifierLength) return
   throw invalidOption(subject, 'schema', `a name of 1 to ${maxIdentifierLength} bytes`)
 }

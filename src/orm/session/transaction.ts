@@ -1,6 +1,9 @@
+import { unsupported } from '../drivers/capabilities.js'
 import type { LedgerEntry } from '../changes/ledger.js'
-import type { Connection, Result, Runner, Statement, TransactionMode } from '../drivers/driver.js'
-import { DriverException } from '../drivers/exceptions.js'
+import type { Runner } from '../drivers/dialect.js'
+import type { Result, Statement, TransactionMode } from '../drivers/driver.js'
+import type { Lease, Pool } from '../drivers/pool.js'
+import type { ConnectionType } from './replicas.js'
 import { messageOf, TransactionStateError, warn } from '../errors.js'
 import { flushView } from '../events/change-view.js'
 import type { TRANSACTION_EVENTS } from '../events/events.js'
@@ -8,9 +11,6 @@ import { ambientSessions } from './ambient.js'
 import type { Database } from './database.js'
 import { Journal } from './journal.js'
 import type { Session } from './session.js'
-
-/** PostgreSQL's answer to every statement that follows a failed one. */
-const isAlreadyFailed = (error: unknown): boolean => error instanceof DriverException && error.code === '25P02'
 
 /** A transaction, or a savepoint in one. It takes a connection and begins only when given its first statement. */
 export class Transaction implements Runner {
@@ -29,6 +29,8 @@ export class Transaction implements Runner {
   started = false
   /** It does no work on entities, so subscribers do not hear of it. */
   isSilent = false
+  /** Where it goes if it only reads. */
+  connectionType: ConnectionType | undefined
 
   readonly #session: Session
   readonly #database: Database
@@ -37,9 +39,10 @@ export class Transaction implements Runner {
   #doom: { cause: unknown } | undefined
 
   // These are used on the root only.
-  #connection: Connection | undefined
+  #connection: Lease | undefined
   #queue: Promise<unknown> = Promise.resolve()
-  #lastFailure: unknown
+  /** The failure of a statement, after which only a rollback may follow. PostgreSQL insists on that, and so all do. */
+  #failure: { cause: unknown } | undefined
   #savepoints = 0
   #hasBegun = false
   #isRollingBack = false
@@ -61,7 +64,7 @@ export class Transaction implements Runner {
   }
 
   /** The connection that it holds while it is open. */
-  get connection(): Connection | undefined {
+  get connection(): Lease | undefined {
     return this.root.open ? this.root.#connection : undefined
   }
 
@@ -165,7 +168,7 @@ export class Transaction implements Runner {
     if (isAnnounced) await this.#emit('beforeTransactionRollback')?.catch(warn)
     if (parent && this.started) {
       const sql = `rollback to savepoint ${this.#savepoint}; release savepoint ${this.#savepoint}`
-      await parent.query({ sql }).catch((error: unknown) => parent.doom(error))
+      await parent.query({ sql, control: 'undo' }).catch((error: unknown) => parent.doom(error))
     } else if (!parent) {
       await this.#inTurn(() => this.#rollBackConnection())
     }
@@ -189,34 +192,52 @@ export class Transaction implements Runner {
     return result
   }
 
-  async #connect(): Promise<Connection> {
-    const connection = await this.#database.acquire()
-    try {
-      await this.#database.send(
-        connection,
-        { sql: this.#database.dialect.begin(this.mode), control: this.mode },
-        this.#session,
-      )
-      this.#hasBegun = true
-    } catch (error) {
-      connection.release()
-      throw error
-    }
+  async #connect(): Promise<Lease> {
+    const { pool, replicas } = this.#database
+    const { readOnly, isolationLevel } = this.mode
+    // A replica cannot be serializable.
+    const mayUseReplica =
+      readOnly && isolationLevel !== 'serializable' && this.#session.readsFromReplica(this.connectionType)
+    const connection = await (mayUseReplica ? replicas.serve(each => this.#begin(each), pool) : this.#begin(pool))
+    this.#hasBegun = true
     return (this.#connection = connection)
   }
 
+  async #begin(pool: Pool): Promise<Lease> {
+    const { mode } = this
+    const database = this.#database
+    const connection = await database.acquire(this.#session.signal, pool)
+    try {
+      await database.send(connection, { sql: database.dialect.begin(mode), control: mode }, this.#session)
+      return connection
+    } catch (error) {
+      if (database.dialect.afterEnd?.(mode)) connection.spoil()
+      connection.release()
+      throw error
+    }
+  }
+
   async #send(statement: Statement): Promise<Result> {
+    if (this.#failure && statement.control !== 'undo') throw failedEarlier(this.#failure.cause)
     // Without a transaction around it, a statement would commit by itself.
     if (this.#connection?.inTransaction === false) throw endedBySql()
+    const { dialect } = this.#database
+    if (statement.raw && !this.mode.changesSchema && dialect.commitsByItself?.(statement.sql))
+      throw unsupported(
+        dialect.name,
+        'transactional DDL',
+        'This SQL would commit the open transaction, so run it outside one',
+      )
     try {
       const connection = this.#connection ?? (await this.#connect())
       const result = await this.#database.send(connection, statement, this.#session)
       if (!connection.inTransaction) throw endedBySql()
+      this.#failure = undefined
       return result
     } catch (error) {
-      if (isAlreadyFailed(error)) throw failedEarlier(this.#lastFailure)
-      this.#lastFailure = error
-      if (!this.#connection?.inTransaction) this.doom(error)
+      const isOver = !this.#connection?.inTransaction
+      if (isOver || !statement.mayFail) this.#failure ??= { cause: error }
+      if (isOver) this.doom(error)
       throw error
     }
   }
@@ -235,21 +256,26 @@ export class Transaction implements Runner {
 
   async #commitConnection(): Promise<void> {
     this.#checkDoom()
+    if (this.#failure) throw failedEarlier(this.#failure.cause)
     const notification = this.#database.feed.notification(this.ledger, this.#session.unitOfWork.settings.schema)
     if (notification) await this.#send(notification)
-    const { command } = await this.#database
-      .sendCommitting(this.#connection!, { sql: 'commit', control: 'commit' }, this.#session)
-      .catch((error: unknown) =>
-        Promise.reject(isAlreadyFailed(error) ? failedEarlier(this.#lastFailure) : (error as Error)),
-      )
-    // After a failed statement, PostgreSQL answers COMMIT with ROLLBACK and no error.
-    if (command === 'ROLLBACK') throw failedEarlier(this.#lastFailure)
+    this.#session.signal?.throwIfAborted()
+    await this.#database.sendCommitting(this.#connection!, { sql: 'commit', control: 'commit' }, this.#session)
+    await this.#resetConnection()
   }
 
   async #rollBackConnection(): Promise<void> {
     const connection = this.#connection
-    if (!connection?.inTransaction || connection.broken) return
-    await this.#database.send(connection, { sql: 'rollback', control: 'rollback' }, this.#session).catch(() => {})
+    if (!connection || connection.broken) return
+    if (connection.inTransaction)
+      await this.#database.send(connection, { sql: 'rollback', control: 'rollback' }, this.#session).catch(() => {})
+    await this.#resetConnection()
+  }
+
+  #resetConnection(): Promise<unknown> | undefined {
+    const sql = this.#database.dialect.afterEnd?.(this.mode)
+    const connection = this.#connection!
+    return sql ? connection.query({ sql }).catch(() => connection.spoil()) : undefined
   }
 }
 

@@ -21,7 +21,9 @@ export function embeddableType(embeddable: Embeddable, isArray: boolean): ValueT
     if (typeof stored !== 'object' || stored === null) throw new InvalidValue('the stored JSON is not an object')
     const value = Object.create(embeddable.class.prototype as object) as Fields
     for (const { name, column } of fields) {
-      const json = (stored as Fields)[column.name]
+      // No migration reaches into JSON, so a row has a former key until it is written again.
+      const key = [column.name, ...column.formerNames].find(each => Object.hasOwn(stored, each))
+      const json = key === undefined ? undefined : (stored as Fields)[key]
       if (json !== undefined)
         value[name] = inField(name, () => decodeCell(column.type, cellOfJson(column.type.storage, json)))
     }

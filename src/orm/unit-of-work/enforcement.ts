@@ -1,4 +1,4 @@
-import type { Runner } from '../drivers/driver.js'
+import type { Runner } from '../drivers/dialect.js'
 import { ValidationError } from '../errors.js'
 import { cellsOf, rowKey, type RowKey } from '../metadata/cells.js'
 import type { EntityMetadata, Table } from '../metadata/model.js'

@@ -1,4 +1,4 @@
-import type { Runner } from '../drivers/driver.js'
+import type { Dialect, Runner } from '../drivers/dialect.js'
 import { NotFoundError, OptimisticLockError, ValidationError } from '../errors.js'
 import { rowKey } from '../metadata/cells.js'
 import type { Session } from '../session/session.js'
@@ -69,12 +69,12 @@ export function finishStep({ meta, cells, returned, subject }: ChangeSet, whole:
 }
 
 /** Whether the plan is one statement after which nothing can go wrong, so that it needs no transaction. */
-export function standsAlone(plan: readonly Batch<ChangeSet>[]): boolean {
+export function standsAlone(plan: readonly Batch<ChangeSet>[], { writesAtOnce }: Dialect): boolean {
   const [batch] = plan
   if (plan.length !== 1 || batch!.operation === 'lock') return false
   const { rows, returning, meta } = batch!
   // If the only row is not affected, nothing was written. Among several, the others would have to be undone.
-  if (rows.length > 1 || meta.accessors.hasSetters) return false
+  if (rows.length > 1 || meta.accessors.hasSetters || writesAtOnce?.(batch!) === false) return false
   const { members, onUpdate } = rows[0]!
   const takesOnlyReturned = members.length === 1 && !onUpdate?.length && meta.columns.every(column => !column.onUpdate)
   return (takesOnlyReturned ? returning : meta.columns).every(column => !column.type.decodeMayFail)

@@ -132,7 +132,7 @@ async function writeRound(
   mayCommitAlone: boolean,
 ): Promise<void> {
   const { unitOfWork } = session
-  const { feed } = session.database
+  const { feed, dialect } = session.database
   const { changes } = gathered
   const { journal } = transaction
   if (changes.length === 0) {
@@ -153,7 +153,10 @@ async function writeRound(
   try {
     const needsCheck = limits.isEnforced && (await limits.chooseChecks(gathered))
     if (feed.isActive) await readBefore(session, transaction, changes)
-    transaction.autocommit = mayCommitAlone && transaction.mayBeOneStatement && !needsCheck && standsAlone(plan)
+    // What listeners want read back may take another statement.
+    const mayBeOne =
+      mayCommitAlone && transaction.mayBeOneStatement && !needsCheck && !(feed.isActive && dialect.writesAtOnce)
+    transaction.autocommit = mayBeOne && standsAlone(plan, dialect)
     const written = await executePlan(plan, session, transaction, futureKeys, limits)
     transaction.ledger.push(changes)
     if (needsCheck) await limits.check(gathered, transaction)

@@ -1,4 +1,4 @@
-import type { Runner, WriteContext } from '../drivers/driver.js'
+import type { Runner, WriteContext } from '../drivers/dialect.js'
 import type { EntityMetadata } from '../metadata/model.js'
 import { printCondition, printVisible } from '../query/conditions.js'
 import { ActiveFilters, SOFT_DELETABLE_FILTER, whenPrintable } from '../query/filters.js'

@@ -29,6 +29,8 @@ export class UnitOfWork {
   readonly ownVersions = new RowMap<{ versions: readonly Cell[]; writer: { pending: boolean } }>()
   /** In a lifecycle: the filters whose parameters are decided. */
   decidedFilters: Set<string> | undefined
+  /** It has written, or may, so it does not read from replicas. */
+  needsPrimary = false
   /** Its work is over, so its entities are now someone's cache. */
   ended = false
   em!: EntityManager
@@ -39,6 +41,11 @@ export class UnitOfWork {
   ) {
     this.metadata = metadata
     this.events = events
+  }
+
+  /** Whether it is that of a lifecycle which has yet to end. */
+  get isRunning(): boolean {
+    return this.decidedFilters !== undefined && !this.ended
   }
 
   track(state: EntityState, meta: EntityMetadata): void {

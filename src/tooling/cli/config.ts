@@ -29,7 +29,9 @@ export async function loadProject(given: string | undefined, terminal: Terminal)
   }
 
   transpileFromNowOn()
-  const { default: exported } = await loadModule(configFile)
+  // CommonJS that was compiled from a module has its default inside another.
+  const defaultOf = (value: unknown): unknown => (value as { default?: unknown } | null)?.default ?? value
+  const exported = defaultOf(defaultOf(await loadModule(configFile)))
   const options = (await (typeof exported === 'function' ? (exported as () => unknown)() : exported)) as
     Options | undefined
   if (

@@ -1,5 +1,5 @@
 import type { Orm } from '../../orm/orm.js'
-import { inSilence } from '../../orm/schema/lock.js'
+import { changingSchema, inSilence, runDdl } from '../../orm/schema/lock.js'
 import { DataLossError } from '../../orm/schema/plan.js'
 import { tableKey, tableLabel, type TableName } from '../../orm/schema/shape.js'
 import type { MigrateOptions, MigrationInfo } from '../migrations/options.js'
@@ -109,13 +109,13 @@ export const MIGRATION_COMMANDS: Record<string, Command> = {
       const tables = await tablesOfMigrations(orm)
       if (tables.length > 0) {
         await terminal.confirm(
-          `This drops, in ${databaseOf(project)}, with all their rows:\n${bulleted(tables.map(tableLabel))}`,
+          `This drops, in ${databaseOf(project)}, with all their rows, and with the views and foreign keys that depend on them:\n${bulleted(tables.map(tableLabel))}`,
           '--force',
           has('force'),
         )
-        await inSilence(orm.em.ownSession, async runner => {
-          for (const sql of orm.database.dialect.schema.drop(tables)) await runner.query({ sql })
-        })
+        await changingSchema(orm.em.ownSession, runner =>
+          runDdl(orm.em.ownSession, runner, orm.database.dialect.schema.drop(tables)),
+        )
       }
       terminal.say(`Ran ${counted(await orm.migrator.up())}.`)
       if (seeders.length > 0) await orm.seeder.seed(...seeders)

@@ -75,7 +75,7 @@ export const SCHEMA_COMMANDS: Record<string, Command> = {
       if (!(await isToRun(invocation, () => orm.schema.getDropSchemaSQL(options)))) return
       const tables = orm.schema.tables('schema:drop', options).map(tableLabel)
       await terminal.confirm(
-        `This drops, in ${databaseOf(project)}, with all their rows:\n${bulleted(tables)}`,
+        `This drops, in ${databaseOf(project)}, with all their rows, and with the views and foreign keys that depend on them:\n${bulleted(tables)}`,
         '--force',
         has('force'),
       )

@@ -18,15 +18,19 @@ export function describeColumn(
   const storage = dialect.storageOf(column.type)
   const item = storage.element ?? storage
   const size = sizeOf(item)
+  const primary = table.primaryKey!.columns.includes(column.name)
   const portable = size && { kind: item.kind, ...size }
   const isPortable =
     portable !== undefined &&
-    column.type === dialect.schema.typeOf(storage.element ? { kind: 'array', element: portable } : portable)
+    column.type ===
+      dialect.schema.typeOf(storage.element ? { kind: 'array', element: portable } : portable, {
+        isKey: primary,
+        items: column.items,
+      })
   const check = table.checks.find(({ choice }) => choice?.column === column.name)
   const items = column.items ?? (['text', 'string'].includes(item.kind) ? check?.choice!.items : undefined)
   const isOwnEnum = items !== undefined && isPortable && item.kind === 'text'
 
-  const primary = table.primaryKey!.columns.includes(column.name)
   const countsByItself =
     primary && table.primaryKey!.columns.length === 1 && /int/.test(storage.kind) && column.default === undefined
   const autoincrement = column.autoincrement === true && column.default === undefined
@@ -66,7 +70,7 @@ function defaultOf(
   text: string | undefined,
 ): object {
   if (sql === undefined) return {}
-  if (kind === 'boolean' && /^(true|false)$/.test(sql)) return { default: sql === 'true' }
+  if (kind === 'boolean' && /^(true|false|'?[01]'?)$/.test(sql)) return { default: /true|1/.test(sql) }
   if (/^(smallint|integer)$/.test(kind) && /^\d{1,4}$/.test(sql)) return { default: Number(sql) }
   const fits = text !== undefined && text.length <= length && (items?.includes(text) ?? true)
   return fits && (kind === 'text' || kind === 'string') ? { default: text } : { defaultRaw: sql }

@@ -91,7 +91,8 @@ export class Surveyor {
   #isBarePivot(table: TableShape): boolean {
     if (
       !this.#isPivot(table) ||
-      table.indexes.length + table.checks.length > 0 ||
+      table.checks.length > 0 ||
+      !this.#hasOnlyUsualIndexes(table) ||
       `${table.schema}${table.name}`.includes('.')
     )
       return false
@@ -102,6 +103,18 @@ export class Surveyor {
       [one, other].every(key => !this.#typesOf(key, table)) &&
       (['deleteRule', 'updateRule', 'deferMode'] as const).every(rule => one[rule] === other[rule]) &&
       ![...this.#tables.values()].some(each => each.foreignKeys.some(key => this.#tableOf(key.target) === table))
+    )
+  }
+
+  #hasOnlyUsualIndexes(pivot: TableShape): boolean {
+    const usual = this.#conventions.dialect.schema.indexesLinks ? pivot.foreignKeys : []
+    return pivot.indexes.length === usual.length && usual.every(key => this.#usualIndex(key, pivot))
+  }
+
+  /** The index that a link gets by itself, in some databases. */
+  #usualIndex(key: ForeignKeyShape, table: TableShape): IndexShape | undefined {
+    return table.indexes.find(
+      index => !index.unique && sameNames(index.columns, key.columns) && hasOwnName(table, index, this.#conventions),
     )
   }
 
@@ -166,7 +179,7 @@ export class Surveyor {
         parts.flatMap(part => part?.[1] ?? []),
         index.columns,
       )
-    const sql = index.statement ?? `create ${index.unique ? 'unique ' : ''}index on t using ${index.normal}`
+    const sql = index.statement ?? plainStatement(index, this.#conventions)
     if (
       table.columns.some(
         ({ computed, name }) =>
@@ -178,7 +191,7 @@ export class Surveyor {
     return [{ name, properties: parts.map(part => part![0].name), where: index.where, type: index.method }]
   }
 
-  /** @returns also the unique index that makes it a one-to-one */
+  /** @returns also the index that the relation stands for */
   #link(key: ForeignKeyShape, { table, names }: EntityBlueprint): [RelationBlueprint, IndexShape?] {
     const target = this.#entities.get(this.#tableOf(key.target)!)!
     const first = table.columns.find(column => column.name === key.columns[0])!
@@ -201,7 +214,10 @@ export class Surveyor {
     // Settle has rules of its own for these, unless it is told otherwise.
     const orNone = (rule: string | undefined, hasDefault: boolean): string | undefined =>
       rule ?? (hasDefault ? 'no action' : undefined)
+    const isIndexed = this.#conventions.dialect.schema.indexesLinks && !unique && !isWholeKey
+    const index = isIndexed ? this.#usualIndex(key, table) : undefined
     const options = {
+      index: isIndexed && !index ? false : undefined,
       joinColumns: sameNames(columns, key.columns) ? undefined : key.columns,
       columnTypes: this.#typesOf(key, table),
       primary: primary || undefined,
@@ -216,7 +232,7 @@ export class Surveyor {
     }
     const link: RelationBlueprint = { name, kind: unique || isWholeKey ? 'oneToOne' : 'manyToOne', target, options }
     this.#links.set(key, link)
-    return [link, unique]
+    return [link, unique ?? index]
   }
 
   #addPairs(table: TableShape): void {
@@ -253,6 +269,11 @@ export class Surveyor {
       target.properties.push({ name, kind: kind === 'manyToOne' ? 'oneToMany' : kind, target: owner, options })
     }
   }
+}
+
+function plainStatement({ unique, columns, method, where }: IndexShape, { dialect }: Conventions): string {
+  const list = columns.map(dialect.quote).join(', ')
+  return `create ${unique ? 'unique ' : ''}index on t ${method ? `using ${method} ` : ''}(${list})${where ? ` where ${where}` : ''}`
 }
 
 /** `author_id` and `authorId` both give `author`. */

@@ -1,4 +1,4 @@
-import type { Dialect, Runner } from '../../orm/drivers/driver.js'
+import type { Dialect, Runner } from '../../orm/drivers/dialect.js'
 import { HISTORY_TABLE } from '../../orm/extensions.js'
 import { p } from '../../orm/metadata/builders.js'
 import { defineEntity } from '../../orm/metadata/define-entity.js'

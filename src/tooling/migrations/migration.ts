@@ -1,5 +1,5 @@
 import type { Knex } from 'knex'
-import type { Statement } from '../../orm/drivers/driver.js'
+import type { Result, Statement } from '../../orm/drivers/driver.js'
 import type { EntityManager } from '../../orm/entity-manager.js'
 import { invalidOption } from '../../orm/options.js'
 import { RawFragment } from '../../orm/query/raw.js'
@@ -17,6 +17,8 @@ export abstract class Migration {
   statement: string | undefined
   /** @internal How many statements have succeeded. */
   completed = 0
+  /** @internal How many of those a later one has committed, in a database where DDL does that. */
+  committed = 0
   readonly #queue: (() => PromiseLike<unknown>)[] = []
   #session: Session | undefined
 
@@ -44,9 +46,15 @@ export abstract class Migration {
   ): Promise<Row[]> {
     const session = this.getEntityManager().currentSession()
     const statement = statementOf(session, sql, params)
+    const { schema, commitsByItself } = session.database.dialect
+    const commits = commitsByItself?.(statement.sql) ?? false
+    const runner = { autocommit: !session.transaction, query: (each: Statement) => session.write(each) }
+    const send = (): Promise<Result> => session.execute(statement)
     try {
-      const { rows } = await session.execute(statement)
+      if (commits) this.committed = this.completed
+      const { rows } = await (schema.apply ? schema.apply(runner, statement.sql, send) : send())
       this.completed++
+      if (commits) this.committed = this.completed
       return rows as Row[]
     } catch (error) {
       this.statement = statement.sql

@@ -1,6 +1,7 @@
-import type { Runner } from '../../orm/drivers/driver.js'
+import { has, need } from '../../orm/drivers/capabilities.js'
+import type { Runner } from '../../orm/drivers/dialect.js'
 import { CommitUnknownError } from '../../orm/errors.js'
-import { inSilence, takeLock } from '../../orm/schema/lock.js'
+import { changingSchema, takeLock, untimed } from '../../orm/schema/lock.js'
 import type { Session } from '../../orm/session/session.js'
 import type { Transaction } from '../../orm/session/transaction.js'
 import { writeLastRows } from '../../orm/unit-of-work/flush.js'
@@ -30,19 +31,15 @@ export function underLock<T>(
   { session, parent, report }: Pick<Run, 'session' | 'parent' | 'report'>,
   work: (transaction: Transaction) => Promise<T>,
 ): Promise<T> {
-  const locked = async (transaction: Transaction): Promise<T> => {
-    await takeLock(
-      () => transaction.query(session.database.dialect.schema.tryLock('commit')),
-      () => report('waiting'),
-    )
-    return work(transaction)
-  }
-  return inSilence(session, locked, parent)
+  return changingSchema(session, work, { parent, onWait: () => report('waiting') })
 }
 
 /** @returns those that this call has run. Another process may have taken the others meanwhile. */
 export async function runMigrations(run: Run, choose: (executed: string[]) => Entry[]): Promise<Entry[]> {
   const { history, options, parent } = run
+  const { dialect } = run.session.database
+  if (parent) need(dialect, 'transactional DDL')
+  const mayShare = options.allOrNothing !== false && has(dialect, 'transactional DDL')
   const entries = await underLock(run, async transaction => {
     await history.ensure(transaction)
     return choose((await history.read(transaction)).map(row => row.name))
@@ -55,8 +52,7 @@ export async function runMigrations(run: Run, choose: (executed: string[]) => En
     const isAtomic = options.transactional !== false && migration.isTransactional()
     if (!isAtomic && parent)
       throw migrationState(`${entry.name} is not transactional, so it cannot be a part of your transaction.`)
-    if (isAtomic && options.allOrNothing !== false && groups.at(-1)?.isAtomic)
-      groups.at(-1)!.steps.push({ entry, migration })
+    if (isAtomic && mayShare && groups.at(-1)?.isAtomic) groups.at(-1)!.steps.push({ entry, migration })
     else groups.push({ steps: [{ entry, migration }], isAtomic })
   }
 
@@ -72,11 +68,17 @@ async function runTogether(run: Run, steps: readonly Step[], done: readonly Entr
     await underLock(run, async transaction => {
       await takeSteps(run, steps, transaction, transaction, started)
       if (!run.parent) await writeLastRows(run.session, transaction)
+      if (started.length > 0) await run.session.database.dialect.schema.verify?.(transaction)
     })
   } catch (error) {
     if (started.length === 0 || error instanceof CommitUnknownError) throw error
     const others = started.length > 1 ? `, and so were the ${started.length - 1} before it in its transaction` : ''
-    throw failure(started.at(-1)!, `It was rolled back${others}.`, done, error)
+    const { completed, committed } = started.at(-1)!.migration
+    const outcome =
+      committed === 0
+        ? `It was rolled back${others}.`
+        : `DDL commits by itself here: ${completed} of its statements had succeeded, and the first ${committed} stay. Undo those before it runs again. The history is as it was.`
+    throw failure(started.at(-1)!, outcome, done, error)
   }
   return started.map(step => step.entry)
 }
@@ -115,7 +117,7 @@ async function takeSteps(
 ): Promise<void> {
   const executed = new Set((await history.read(runner)).map(row => row.name))
   for (const step of steps.filter(({ entry }) => executed.has(entry.name) === (direction === 'down'))) {
-    const own = session.em.fork().ownSession
+    const own = untimed(session)
     own.enter(transaction)
     started.push(step)
     report('started', step.entry)

@@ -11,7 +11,7 @@ import {
 } from 'settle-orm'
 import { div } from 'ts-fp-di'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { onEachDatabase } from '../../support/database.ts'
+import { onPostgres } from '../../support/database.ts'
 import { entities, User } from '../../support/entities.ts'
 import { startProxy } from '../../support/proxy.ts'
 import { failure, sleep } from '../../support/timing.ts'
@@ -19,7 +19,7 @@ import { failure, sleep } from '../../support/timing.ts'
 const $state = div()
 const user = name => new User({ name })
 
-onEachDatabase({ entities, needs: 'several connections' }, db => {
+onPostgres({ entities }, db => {
   const names = () => db.column('user', 'name')
   const alone = options => db.another({ pool: { max: 1 }, ...options })
   const rename = (orm, name) => lifecycle(orm, async () => void ((await em().findOneOrFail(User, 1)).name = name))

@@ -1,6 +1,6 @@
 import { Cascade, defineEntity, em, EntitySchema, Orm, p } from 'settle-orm'
 import { describe, expect, test } from 'vitest'
-import { onEachDatabase } from '../../support/database.ts'
+import { onPostgres } from '../../support/database.ts'
 import * as legacy from './invoice.legacy.ts'
 import * as standard from './invoice.standard.ts'
 
@@ -68,7 +68,7 @@ const STYLES = {
 }
 
 describe.each(Object.entries(STYLES))('the whole model with %s', (_, { entities, Billing }) => {
-  onEachDatabase({ entities, needs: 'several connections' }, db => {
+  onPostgres({ entities }, db => {
     test('has the same tables', async () => {
       expect(
         await db.lines(

@@ -1,6 +1,6 @@
 import { defineEntity, EntityCaseNamingStrategy, EntitySchema, p } from 'settle-orm'
 import { expect, test } from 'vitest'
-import { onEachDatabase } from '../../support/database.ts'
+import { onPostgres } from '../../support/database.ts'
 import * as legacy from './product.legacy.ts'
 import * as standard from './product.standard.ts'
 
@@ -59,7 +59,7 @@ const STYLES = {
   'standard decorators': standard.Product,
 }
 
-onEachDatabase({ entities: [], needs: 'several connections' }, db => {
+onPostgres({ entities: [] }, db => {
   async function schemaSql(entities, options) {
     const log = []
     const orm = await db.another({

@@ -1,9 +1,10 @@
 import { resolve } from 'node:path'
 import { importPeer } from '../../optional-peer.js'
 import { checkOptions, invalidOption } from '../../options.js'
-import type { ConnectionOptions, Dialect, Driver } from '../driver.js'
-import { postgreSqlDialect } from '../postgresql/dialect.js'
-import { PgPool } from '../postgresql/pool.js'
+
+import type { ConnectionOptions, Driver } from '../driver.js'
+import { PgConnection } from '../postgresql/connection.js'
+import { StatementNames } from '../postgresql/statement-names.js'
 import { lockFolder } from './folder-lock.js'
 import { PGliteSocket, type Engine } from './socket.js'
 
@@ -13,7 +14,7 @@ interface PGliteModule {
 
 /** PostgreSQL inside this process, in memory or in a folder. It has one connection. */
 export class PGliteDriver {
-  static readonly dialect: Dialect = postgreSqlDialect
+  static readonly dialect = 'postgresql'
 
   static async open(options: ConnectionOptions): Promise<Driver> {
     const { clientUrl, dbName, host, port, user, password, pool, driverOptions } = options
@@ -30,27 +31,17 @@ export class PGliteDriver {
     const unlock = dataDir === undefined ? undefined : await lockFolder(dataDir)
     try {
       const engine = await PGlite.create({ ...driverOptions, dataDir })
-      return new PGlitePool(engine, unlock, { ...options, pool: { ...pool, min: 0, max: 1 } })
+      const config = { user: 'postgres', ssl: false, stream: () => new PGliteSocket(engine) }
+      const names = new StatementNames(options.preparedStatements ?? true)
+      return {
+        hasOneConnection: true,
+        // It runs on this thread, so no request could reach a running statement.
+        connect: async () => Object.assign(await PgConnection.open(config, names, pool), { cancel: undefined }),
+        close: () => engine.close().finally(unlock),
+      }
     } catch (error) {
       await unlock?.()
       throw error
     }
-  }
-}
-
-class PGlitePool extends PgPool {
-  readonly #engine: Engine
-  readonly #unlock: (() => Promise<void>) | undefined
-
-  constructor(engine: Engine, unlock: (() => Promise<void>) | undefined, options: ConnectionOptions) {
-    super({ user: 'postgres', ssl: false, stream: () => new PGliteSocket(engine) }, options)
-    this.#engine = engine
-    this.#unlock = unlock
-  }
-
-  override async close(): Promise<void> {
-    await super.close()
-    await this.#engine.close()
-    await this.#unlock?.()
   }
 }

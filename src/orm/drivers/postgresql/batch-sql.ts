@@ -1,8 +1,8 @@
-import type { WriteContext } from '../driver.js'
-import type { Column, Index } from '../../metadata/model.js'
-import { all, Fragment, type Printer } from '../../query/printer.js'
+import { limitsOf, namesOf, setList, storedVersion, tableOf, type Assignment } from '../batch-parts.js'
+import type { WriteContext } from '../dialect.js'
+import type { Column } from '../../metadata/model.js'
+import { Fragment, type Printer } from '../../query/printer.js'
 import type {
-  Batch,
   BatchRow,
   DeleteBatch,
   InsertBatch,
@@ -11,14 +11,13 @@ import type {
   UpsertBatch,
 } from '../../unit-of-work/batch.js'
 import type { Cell } from '../../types/value-type.js'
-import { boundList, listItem, nextVersion, oneOf, quote } from './expressions.js'
+import { quote } from '../standard-sql.js'
+import { boundList, listItem, oneOf } from './expressions.js'
 import { selected } from './wire.js'
 
 // In every statement the table is "t", and the unnested rows of the batch are "d", numbered by "n".
 
 const target = (column: Column): string => `t.${quote(column.name)}`
-const table = (batch: Batch, params: Printer): string => `${params.table(batch.meta.table)} as t`
-const names = (columns: readonly Column[]): string => columns.map(column => quote(column.name)).join(', ')
 
 /** Where a statement takes its values from: plain parameters for one row, and one array a column for several. */
 class Source {
@@ -65,47 +64,20 @@ export function needsValues({ columns, rows }: InsertBatch | UpsertBatch): boole
   )
 }
 
-export function onConflict(
-  key: Pick<Index, 'columns' | 'where'> | undefined,
-  update: { assignments: string; where: string } | undefined,
-): string {
-  const target = key ? ` (${names(key.columns)})${key.where ? ` where ${key.where}` : ''}` : ''
-  return `on conflict${target} do ${update ? `update set ${update.assignments}${update.where === 'true' ? '' : ` where ${update.where}`}` : 'nothing'}`
-}
-
-export function proposed(column: Column): string {
-  return `excluded.${quote(column.name)}`
-}
-
 export function insertSql(batch: InsertBatch | UpsertBatch, params: Printer): string {
   const { columns, rows } = batch
-  const into = `insert into ${table(batch, params)}`
+  const into = `insert into ${tableOf(batch, params)}`
   if (columns.length === 0) return `${into} select from generate_series(1, ${params.add(String(rows.length))})`
 
   if (rows.length === 1 || needsValues(batch)) {
     const value = (column: Column, cell: Cell | undefined): string =>
       cell === undefined ? 'default' : params.cell(column, cell)
     const tuples = rows.map(row => `(${columns.map(column => value(column, row.cells[column.index])).join(', ')})`)
-    return `${into} (${names(columns)}) values ${tuples.join(', ')}`
+    return `${into} (${namesOf(columns, params)}) values ${tuples.join(', ')}`
   }
   const source = new Source(rows, params)
   const values = columns.map(column => source.value(column))
-  return `${into} (${names(columns)}) select ${values.join(', ')} from ${source.relation()} order by d.n`
-}
-
-export function upsertSql(batch: UpsertBatch, params: Printer, context: WriteContext): string {
-  const { key, meta } = batch
-  const insert = insertSql(batch, params)
-  const values: Assignment[] = [
-    ...batch.overwrite.map((column): Assignment => [column, proposed(column)]),
-    ...batch.onUpdate.map(([column, cell]): Assignment => [column, params.cell(column, cell)]),
-  ]
-  const assignments = setList(batch, values.length > 0 ? [...values, ...raisedVersion(batch)] : [], params, context)
-  const where = all([
-    batch.versionCheck ? sameVersion(batch, proposed(meta.version!)) : 'true',
-    context.guard?.(params) ?? 'true',
-  ])
-  return `${insert} ${onConflict({ columns: key, where: batch.keyWhere }, { assignments, where })}`
+  return `${into} (${namesOf(columns, params)}) select ${values.join(', ')} from ${source.relation()} order by d.n`
 }
 
 export function updateSql(batch: UpdateBatch, params: Printer, context: WriteContext): string {
@@ -119,35 +91,16 @@ export function updateSql(batch: UpdateBatch, params: Printer, context: WriteCon
         : value,
     ]
   })
-  const assignments = setList(batch, [...values, ...(batch.raisesVersion ? raisedVersion(batch) : [])], params, context)
+  const assignments = setList(batch, values, params, context)
   const where = rowMatch(batch, source, context)
   const from = source.many ? ` from ${source.relation()}` : ''
-  return `update ${table(batch, params)} set ${assignments}${from} where ${where}`
+  return `update ${tableOf(batch, params)} set ${assignments}${from} where ${where}`
 }
 
 export function deleteSql(batch: DeleteBatch, params: Printer, context: WriteContext): string {
   const source = new Source(batch.rows, params)
   const where = rowMatch(batch, source, context)
-  return `delete from ${table(batch, params)}${source.many ? ` using ${source.relation()}` : ''} where ${where}`
-}
-
-type Assignment = readonly [column: Column, value: string]
-
-/** A statement must find and return its row even if it changes nothing, so there is always an assignment. */
-function setList(
-  { key }: UpdateBatch | UpsertBatch,
-  values: readonly Assignment[],
-  params: Printer,
-  { overwriteIf }: WriteContext,
-): string {
-  if (values.length === 0) return `${quote(key[0]!.name)} = ${target(key[0]!)}`
-  const condition = overwriteIf?.(params)
-  return values
-    .map(
-      ([column, value]) =>
-        `${quote(column.name)} = ${condition ? `case when ${condition} then ${value} else ${target(column)} end` : value}`,
-    )
-    .join(', ')
+  return `delete from ${tableOf(batch, params)}${source.many ? ` using ${source.relation()}` : ''} where ${where}`
 }
 
 export function lockSql(batch: LockBatch, params: Printer): string {
@@ -160,7 +113,7 @@ export function lockSql(batch: LockBatch, params: Printer): string {
     ),
   )
   const order = batch.meta.primaryKey.map(target).join(', ')
-  return `select count(*) from (select from ${table(batch, params)} where ${conditions.join(' or ')} order by ${order} for no key update) as locked`
+  return `select count(*) from (select from ${tableOf(batch, params)} where ${conditions.join(' or ')} order by ${order} for no key update) as locked`
 }
 
 /** @param numbered whether each returned row ends with its number in the batch */
@@ -169,25 +122,9 @@ export function returningSql(columns: readonly Column[], numbered: boolean): str
   return list.length > 0 ? ` returning ${list.join(', ')}` : ''
 }
 
-function rowMatch(batch: UpdateBatch | DeleteBatch, source: Source, { guard }: WriteContext): string {
+function rowMatch(batch: UpdateBatch | DeleteBatch, source: Source, context: WriteContext): string {
   const conditions = batch.key.map(column => `${target(column)} = ${source.value(column)}`)
   if (batch.versionCheck)
-    conditions.push(
-      sameVersion(
-        batch,
-        source.value(batch.meta.version!, row => row.version),
-      ),
-    )
-  if (batch.keyWhere) conditions.push(`(${batch.keyWhere})`)
-  if (guard) conditions.push(guard(source.params))
-  return conditions.filter(condition => condition !== 'true').join(' and ')
-}
-
-function sameVersion(batch: UpdateBatch | DeleteBatch | UpsertBatch, expected: string): string {
-  const stored = target(batch.meta.version!)
-  return `${batch.versionCheck === 'millisecond' ? `date_trunc('milliseconds', ${stored})` : stored} = ${expected}`
-}
-
-function raisedVersion({ meta: { version } }: Batch): Assignment[] {
-  return version ? [[version, nextVersion(version, target(version))]] : []
+    conditions.push(`${storedVersion(batch, source.params)} = ${source.value(batch.meta.version!, row => row.version)}`)
+  return [...conditions, ...limitsOf(batch, source.params, context)].join(' and ')
 }

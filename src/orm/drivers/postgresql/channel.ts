@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import pg from 'pg'
 import { warn } from '../../errors.js'
 import type { Channel } from '../driver.js'
-import { connectionException } from './exceptions.js'
-import { quote } from './expressions.js'
+import { connectionException } from '../exceptions.js'
+import { quote } from '../standard-sql.js'
 import { arrayLiteral } from './wire.js'
 
 /** A link that dies silently is noticed only by sending something over it. */

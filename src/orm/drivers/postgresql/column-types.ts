@@ -1,7 +1,7 @@
-import type { Storage, StorageKind } from '../../types/value-type.js'
+import type { Storage } from '../../types/value-type.js'
+import { SIZE, sized, typesNamed, type TypeNames } from '../type-names.js'
 
-/** The names of each kind. The first is the one that Settle declares. */
-const NAMES: Record<Exclude<StorageKind, 'array' | 'other'>, string[]> = {
+const NAMES: TypeNames = {
   string: ['varchar', 'character varying'],
   character: ['char', 'character', 'bpchar'],
   text: ['text', 'citext'],
@@ -20,29 +20,21 @@ const NAMES: Record<Exclude<StorageKind, 'array' | 'other'>, string[]> = {
   binary: ['bytea'],
 }
 
-const KINDS = new Map(Object.entries(NAMES).flatMap(([kind, names]) => names.map(name => [name, kind as StorageKind])))
-const SIZE = /\s*\(\s*(\d+)\s*(?:,\s*(\d+)\s*)?\)/
+const named = typesNamed(NAMES)
 
 export function storageOf(declared: string): Storage {
   if (declared.endsWith('[]')) {
     const element = storageOf(declared.slice(0, -2))
     return element.element ? { kind: 'other', declared } : { kind: 'array', element, declared }
   }
-  const kind = KINDS.get(declared.replace(SIZE, '').trim().toLowerCase()) ?? 'other'
-  const [, size, scale = '0'] = SIZE.exec(declared) ?? []
-  if (size === undefined || kind === 'other') return { kind, declared }
-  return kind === 'decimal'
-    ? { kind, declared, precision: Number(size), scale: Number(scale) }
-    : { kind, declared, length: Number(size) }
+  return named(declared)
 }
 
 /** The type as a table declares it. */
 export function columnType(storage: Storage): string {
   if (storage.declared !== undefined) return storage.declared
   if (storage.element) return `${columnType(storage.element)}[]`
-  const name = NAMES[storage.kind as keyof typeof NAMES][0]!
-  if (storage.precision !== undefined) return `${name}(${storage.precision},${storage.scale})`
-  return storage.length === undefined ? name : `${name}(${storage.length})`
+  return sized(NAMES[storage.kind as keyof TypeNames][0]!, storage)
 }
 
 /** The type to cast a value to. It has no size, because a cast cuts silently where an assignment would refuse. */

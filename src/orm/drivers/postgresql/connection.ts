@@ -1,11 +1,10 @@
+import { afterCreate } from '../after-create.js'
+import { requestCancel } from './cancel.js'
 import pg from 'pg'
-import type { Connection, Field, Result, Statement } from '../driver.js'
+import type { Connection, Field, PoolOptions, Result, Statement } from '../driver.js'
 import { ConnectionException, type DriverException } from '../exceptions.js'
 import { toException } from './exceptions.js'
 import type { StatementNames } from './statement-names.js'
-
-/** A client from knex's pool, which closes instead of reusing one that has `__knex__disposed`. */
-export type PooledClient = pg.Client & { __knex__disposed?: unknown; processID?: number; forgotStatements?: boolean }
 
 const asText = (text: string): string => text
 const TEXT = { getTypeParser: () => asText } as pg.CustomTypesConfig
@@ -20,42 +19,52 @@ const RAW = {
 }
 
 export function readRaw({ type }: Field, value: unknown): unknown {
-  return value === null ? null : (RAW.getTypeParser(type) as (text: unknown) => unknown)(value)
+  return value === null ? null : (RAW.getTypeParser(type!) as (text: unknown) => unknown)(value)
 }
 
 /** The server does not have a statement that we prepared, or has one that we did not. Nothing was run. */
 const STATEMENT_MIX_UP = ['26000', '42P05']
 
+/** A pg client, whether it reaches a server or PGlite. */
 export class PgConnection implements Connection {
-  readonly #client: PooledClient
+  inTransaction = false
+  broken = false
+  /** Whether a pooler has greeted us, with a process id of its own. */
+  isPooled = false
+  readonly #client: pg.Client
   readonly #names: StatementNames
-  readonly #giveBack: (client: PooledClient) => void
+  #forgotStatements = false
   /** The BEGIN of the open transaction, for as long as nothing else has run in it. */
   #bareBegin: Statement | undefined
 
-  constructor(client: PooledClient, names: StatementNames, giveBack: (client: PooledClient) => void) {
-    this.#client = client
+  private constructor(client: pg.Client, names: StatementNames) {
+    this.#client = client.on('error', () => (this.broken = true)).on('end', () => (this.broken = true))
     this.#names = names
-    this.#giveBack = giveBack
   }
 
-  inTransaction = false
-
-  get broken(): boolean {
-    return this.#client.__knex__disposed !== undefined
+  static async open(config: pg.ClientConfig, names: StatementNames, pool?: PoolOptions): Promise<PgConnection> {
+    const client = new pg.Client(config)
+    const connection = new PgConnection(client, names)
+    try {
+      await client.connect()
+      await connection.#inspect()
+      await afterCreate(pool, client)
+      return connection
+    } catch (error) {
+      void client.end().catch(() => {})
+      throw error
+    }
   }
 
   async query(statement: Statement): Promise<Result> {
-    const name = statement.reusable && !this.#client.forgotStatements ? this.#names.nameFor(statement.sql) : undefined
+    const name = statement.reusable && !this.#forgotStatements ? this.#names.nameFor(statement.sql) : undefined
     const bareBegin = this.#bareBegin
-    this.#bareBegin = undefined
+    this.#bareBegin = typeof statement.control === 'object' ? statement : undefined
     try {
-      const result = await this.#send(statement, name)
-      if (result.command === 'BEGIN') this.#bareBegin = statement
-      return result
+      return await this.#send(statement, name)
     } catch (error) {
       const exception = toException(error)
-      if (exception instanceof ConnectionException) this.#client.__knex__disposed = exception
+      if (exception instanceof ConnectionException) this.broken = true
       if (name === undefined || !STATEMENT_MIX_UP.includes(exception.code))
         throw await this.#settled(statement, exception)
       this.#names.enabled = false
@@ -68,16 +77,27 @@ export class PgConnection implements Connection {
     }
   }
 
-  release(): void {
-    if (this.inTransaction && !this.broken) {
-      this.#client.__knex__disposed = 'left in a transaction'
-      // Its locks must go now, not when the pool next looks at it.
-      this.#client.end().catch(() => {})
-    }
-    this.#giveBack(this.#client)
+  cancel(): Promise<void> {
+    return requestCancel(this.#client)
   }
 
-  #send({ sql, params, raw, withFields }: Statement, name: string | undefined): Promise<Result> {
+  close(): Promise<void> {
+    this.broken = true
+    return this.#client.end()
+  }
+
+  async #inspect(): Promise<void> {
+    const { rows } = await this.#client.query<{ pid: string; dates: string; bytes: string }>(
+      "select pg_backend_pid()::text as pid, current_setting('DateStyle') as dates, current_setting('bytea_output') as bytes",
+    )
+    const { pid, dates, bytes } = rows[0]!
+    this.isPooled = Number(pid) !== Reflect.get(this.#client, 'processID')
+    if (this.isPooled) this.#names.enabled = false
+    if (!dates.startsWith('ISO') || bytes !== 'hex')
+      await this.#client.query("set datestyle to 'ISO'; set bytea_output to 'hex'")
+  }
+
+  #send({ sql, params, raw, withFields, control }: Statement, name: string | undefined): Promise<Result> {
     const config = {
       text: sql,
       values: params as unknown[],
@@ -90,15 +110,14 @@ export class PgConnection implements Connection {
         if (error) return reject(error)
         // SQL with several statements has a result for each.
         const results = Array.isArray(answer) ? answer : [answer]
-        if (raw && results.some(({ command }) => command === 'DISCARD' || command === 'DEALLOCATE')) {
-          this.#client.forgotStatements = true
-        }
+        if (raw && results.some(({ command }) => command === 'DISCARD' || command === 'DEALLOCATE'))
+          this.#forgotStatements = true
         this.inTransaction = this.#client.getTransactionStatus() !== 'I'
         const { rows, rowCount, command, fields } = results.at(-1)!
+        if (control === 'commit' && command === 'ROLLBACK') return reject(rolledBack())
         resolve({
           rows,
           count: rowCount ?? rows.length,
-          command,
           fields: withFields ? fields.map(({ name, dataTypeID }) => ({ name, type: dataTypeID })) : undefined,
         })
       })
@@ -107,9 +126,14 @@ export class PgConnection implements Connection {
 
   /** A failed COMMIT ends a transaction, and the user's failed SQL may have begun one. pg learns it only later. */
   async #settled(statement: Statement, exception: DriverException): Promise<DriverException> {
-    if (!this.broken && (statement.raw || statement.sql === 'commit')) {
-      await this.#send({ sql: '' }, undefined).catch((error: unknown) => (this.#client.__knex__disposed = error))
-    }
+    if (!this.broken && (statement.raw || statement.control === 'commit'))
+      await this.#send({ sql: '' }, undefined).catch(() => (this.broken = true))
     return exception
   }
+}
+
+/** After a failed statement, PostgreSQL answers COMMIT with ROLLBACK and no error. */
+function rolledBack(): Error {
+  const message = 'The transaction had failed, so its COMMIT has rolled it back.'
+  return Object.assign(new pg.DatabaseError(message, 0, 'error'), { code: '25P02' })
 }

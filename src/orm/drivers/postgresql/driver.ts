@@ -2,16 +2,17 @@ import { pgChannel } from './channel.js'
 import type pg from 'pg'
 import { parse, toClientConfig } from 'pg-connection-string'
 import { invalidOption } from '../../options.js'
-import type { ConnectionOptions, Dialect, Driver } from '../driver.js'
-import { postgreSqlDialect } from './dialect.js'
+
+import type { ConnectionOptions, Driver } from '../driver.js'
+import { PgConnection } from './connection.js'
 import { ensureDatabase } from './ensure-database.js'
-import { PgPool } from './pool.js'
+import { StatementNames } from './statement-names.js'
 
 /** A PostgreSQL server. Connections are made when they are first needed. */
 export class PostgreSqlDriver {
-  static readonly dialect: Dialect = postgreSqlDialect
+  static readonly dialect = 'postgresql'
 
-  static open(options: ConnectionOptions): Promise<Driver> {
+  static async open(options: ConnectionOptions): Promise<Driver> {
     const { clientUrl, dbName: database, host, port, user, password, driverOptions } = options
     const given = Object.entries({ database, host, port, user, password }).filter(([, value]) => value !== undefined)
     // MikroORM 6 nests the client's settings under "connection".
@@ -25,10 +26,18 @@ export class PostgreSqlDriver {
     if (!config.database)
       throw invalidOption('Orm.init', 'clientUrl', 'a URL that names a database, unless "dbName" does')
     const { channel = 'settle', clientUrl: direct } = typeof options.notify === 'object' ? options.notify : {}
-    const listening = options.notify ? pgChannel({ ...config, ...fromUrl(direct) }, channel) : undefined
-    return Promise.resolve(
-      Object.assign(new PgPool(config, options, listening), { ensureDatabase: () => ensureDatabase(config) }),
-    )
+    const names = new StatementNames(options.preparedStatements ?? true)
+    const driver = {
+      channel: options.notify ? pgChannel({ ...config, ...fromUrl(direct) }, channel) : undefined,
+      isBehindPooler: undefined as boolean | undefined,
+      ensureDatabase: () => ensureDatabase(config),
+      async connect() {
+        const connection = await PgConnection.open(config, names, options.pool)
+        driver.isBehindPooler = connection.isPooled
+        return connection
+      },
+    }
+    return driver
   }
 }
 

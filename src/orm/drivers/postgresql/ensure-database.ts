@@ -1,6 +1,6 @@
 import pg from 'pg'
 import { toException } from './exceptions.js'
-import { quote } from './expressions.js'
+import { quote } from '../standard-sql.js'
 
 const NO_SUCH_DATABASE = '3D000'
 /** Someone else has just created it. */

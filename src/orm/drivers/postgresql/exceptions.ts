@@ -1,5 +1,4 @@
 import pg from 'pg'
-import { messageOf } from '../../errors.js'
 import * as exceptions from '../exceptions.js'
 
 const BY_SQLSTATE: Record<string, typeof exceptions.DriverException> = {
@@ -19,6 +18,7 @@ const BY_SQLSTATE: Record<string, typeof exceptions.DriverException> = {
   '42710': exceptions.DatabaseObjectExistsException,
   '42P01': exceptions.TableNotFoundException,
   '42P07': exceptions.TableExistsException,
+  '57014': exceptions.StatementTimeoutException,
   '55P03': exceptions.LockWaitTimeoutException,
 }
 
@@ -27,14 +27,8 @@ const SESSION_ENDED = /^(08(?!P01)|57P0|25P0[34])/
 
 /** Whatever did not come from the server leaves the state of the connection unknown, so it counts as lost. */
 export function toException(error: unknown): exceptions.DriverException {
-  if (!(error instanceof pg.DatabaseError)) return connectionException(error)
+  if (!(error instanceof pg.DatabaseError)) return exceptions.connectionException(error)
   const code = error.code ?? ''
   if (error.severity === 'FATAL' || SESSION_ENDED.test(code)) return new exceptions.ConnectionException(error)
   return new (BY_SQLSTATE[code] ?? exceptions.ServerException)(error)
-}
-
-export function connectionException(error: unknown): exceptions.ConnectionException {
-  // Node reports a host that refused on each of its addresses as an AggregateError with no message.
-  const reason: unknown = error instanceof AggregateError ? error.errors[0] : error
-  return new exceptions.ConnectionException(reason instanceof Error ? reason : { message: messageOf(reason) })
 }

@@ -1,29 +1,13 @@
+import { operator } from '../standard-sql.js'
 import type { Column } from '../../metadata/model.js'
 import type { Printer } from '../../query/printer.js'
 
 import type { Cell } from '../../types/value-type.js'
-import type { Comparison, Ordering, RowLock, TextMatch } from '../driver.js'
+import type { Comparison, RowLock, TextMatch } from '../dialect.js'
 import { castType } from './column-types.js'
 import { arrayLiteral } from './wire.js'
 
-const OPERATORS: Record<Comparison | Exclude<TextMatch, '$fulltext'>, string> = {
-  $eq: '=',
-  $ne: '<>',
-  $gt: '>',
-  $gte: '>=',
-  $lt: '<',
-  $lte: '<=',
-  $overlap: '&&',
-  $contains: '@>',
-  $contained: '<@',
-  $like: 'like',
-  $ilike: 'ilike',
-  $re: '~',
-}
-
-export function quote(identifier: string): string {
-  return `"${identifier.replaceAll('"', '""')}"`
-}
+const MATCHES = { $like: 'like', $ilike: 'ilike', $re: '~' }
 
 /** Text for DDL, which takes no parameters. It reads the same whatever `standard_conforming_strings` is. */
 export function literal(text: string): string {
@@ -31,20 +15,16 @@ export function literal(text: string): string {
   return text.includes('\\') ? `E${quoted.replaceAll('\\', '\\\\')}` : quoted
 }
 
-export function compare(column: Column, sql: string, operator: Comparison, cell: Cell, params: Printer): string {
+export function compare(column: Column, sql: string, comparison: Comparison, cell: Cell, params: Printer): string {
   const { storage } = column.type
   // `json` has no operators.
   const subject = storage.kind === 'json' && storage.declared ? `${sql}::jsonb` : sql
-  return `${subject} ${OPERATORS[operator]} ${params.cell(column, cell)}${widening(column)}`
-}
-
-export function operator(comparison: Comparison): string {
-  return OPERATORS[comparison]
+  return `${subject} ${operator(comparison)} ${params.cell(column, cell)}${widening(column)}`
 }
 
 export function match(sql: string, operator: TextMatch, pattern: string): string {
   if (operator === '$fulltext') return `to_tsvector('simple', ${sql}) @@ plainto_tsquery('simple', ${pattern})`
-  return `${sql} ${OPERATORS[operator]} ${pattern}`
+  return `${sql} ${MATCHES[operator]} ${pattern}`
 }
 
 export function oneOf(
@@ -82,10 +62,6 @@ export function listItem(column: Column, sql: string): string {
 
 function travelsAsText({ type: { storage } }: Column): boolean {
   return storage.kind === 'array' || storage.kind === 'other'
-}
-
-export function orderBy(sql: string, { descending, nulls }: Ordering): string {
-  return `${sql} ${descending ? 'desc' : 'asc'}${nulls ? ` nulls ${nulls}` : ''}`
 }
 
 export function lock({ exclusive, whenTaken }: RowLock, alias?: string): string {

@@ -1,6 +1,6 @@
-import type { JsonDialect, JsonOperator } from '../driver.js'
+import type { JsonDialect, JsonOperator } from '../dialect.js'
 import type { Printer } from '../../query/printer.js'
-import { operator as sqlOperator } from './expressions.js'
+import { operator as sqlOperator } from '../standard-sql.js'
 import { arrayLiteral } from './wire.js'
 
 const TEXT = { kind: 'text' } as const
@@ -65,6 +65,7 @@ export const json: JsonDialect = {
   },
 
   length: value => `jsonb_array_length(${onlyArray(value)})`,
+  element: alias => alias,
   someElement: (value, alias, condition) =>
     `exists (select 1 from jsonb_array_elements(${onlyArray(value)}) as ${alias} where ${condition})`,
 }

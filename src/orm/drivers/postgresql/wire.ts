@@ -1,8 +1,8 @@
 import { valueTypeFor } from '../../types/catalog.js'
-import { named } from '../../metadata/cells.js'
+import { rowsReadBy } from '../read-rows.js'
 import type { Column } from '../../metadata/model.js'
-import { InvalidValue, type Cell, type Row, type Storage } from '../../types/value-type.js'
-import { readTimestamp, writeTimestamp } from './timestamps.js'
+import { InvalidValue, type Cell, type Storage } from '../../types/value-type.js'
+import { readTimestamp, writeTimestamp } from '../timestamps.js'
 
 // Values travel as PostgreSQL's own text in both directions. pg's parsers are global, so they are neither used
 // for entities nor changed.
@@ -47,18 +47,7 @@ export function selected(column: Column, sql: string): string {
   return `${sql}::${column.type.storage.kind === 'character' ? 'bpchar' : 'text'}`
 }
 
-export function readRows(columns: readonly Column[], rows: unknown[]): Row[] {
-  for (const [index, column] of columns.entries()) {
-    const read = readerFor(column.type.storage)
-    if (!read) continue
-    try {
-      for (const row of rows as Row[]) if (row[index] !== null) row[index] = read(row[index] as string)
-    } catch (error) {
-      throw named(column, error)
-    }
-  }
-  return rows as Row[]
-}
+export const readRows = rowsReadBy(readerFor)
 
 /** Returns nothing where the text is the cell. */
 function readerFor(storage: Storage): ((text: string) => Cell) | undefined {

@@ -2,30 +2,14 @@ import { rowKey } from '../../metadata/cells.js'
 import type { Column, Table } from '../../metadata/model.js'
 
 import type { Row } from '../../types/value-type.js'
-import type {
-  Batch,
-  BatchRow,
-  DeleteBatch,
-  InsertBatch,
-  Returned,
-  UpdateBatch,
-  UpsertBatch,
-} from '../../unit-of-work/batch.js'
-import type { Result, Runner, Statement, WriteContext } from '../driver.js'
+import type { Batch, BatchRow, DeleteBatch, InsertBatch, UpdateBatch, UpsertBatch } from '../../unit-of-work/batch.js'
+import type { Runner, WriteContext } from '../dialect.js'
+import type { Result, Statement } from '../driver.js'
 import { UniqueConstraintViolationException } from '../exceptions.js'
-import {
-  deleteSql,
-  insertSql,
-  lockSql,
-  needsValues,
-  onConflict,
-  returningSql,
-  updateSql,
-  upsertSql,
-} from './batch-sql.js'
+import { byColumn, NOTHING, upsertClause, type Outcome } from '../batch-parts.js'
+import { onConflict } from '../standard-sql.js'
+import { deleteSql, insertSql, lockSql, needsValues, returningSql, updateSql } from './batch-sql.js'
 import { readRows } from './wire.js'
-
-type Outcome = (Returned | undefined)[]
 
 /** Past this many rows, a plan made for the real number is worth more than the time that planning takes. */
 const MAX_PREPARED_ROWS = 50
@@ -85,7 +69,7 @@ async function insert(batch: InsertBatch | UpsertBatch, context: WriteContext): 
   const keepsExisting = batch.operation === 'insert' && batch.keepsExisting
   const sql =
     batch.operation === 'upsert'
-      ? upsertSql(batch, params, context)
+      ? `${insertSql(batch, params)} ${upsertClause(batch, params, context)}`
       : insertSql(batch, params) + (keepsExisting ? ` ${onConflict(undefined, undefined)}` : '')
   // A row version that an update has made names the transaction that locked it. A fresh row names none.
   const tells = context.tellsInserts && (await hasSystemColumns(batch.meta.table, context))
@@ -128,7 +112,7 @@ async function hasSystemColumns(table: Table, { runner, printer }: WriteContext)
 async function withSecondTry(statement: Statement, runner: Runner): Promise<Result> {
   const control = async (sql: string): Promise<unknown> => runner.autocommit || runner.query({ sql })
   await control('savepoint upsert')
-  const result = await runner.query(statement).catch(async (error: unknown) => {
+  const result = await runner.query({ ...statement, mayFail: true }).catch(async (error: unknown) => {
     if (!(error instanceof UniqueConstraintViolationException)) throw error
     await control('rollback to savepoint upsert')
     return runner.query(statement)
@@ -156,13 +140,4 @@ function pair(rows: readonly BatchRow[], key: readonly Column[], returned: Row[]
   // What is left has a generated key, or one that the database spells differently, as with citext.
   const rest = unclaimed.values()
   return complete ? outcome.map(row => row ?? rest.next().value) : outcome
-}
-
-const NOTHING: Row = []
-
-function byColumn(columns: readonly Column[], cells: Row | undefined): Row {
-  if (columns.length === 0) return NOTHING
-  const row: Row = []
-  for (const [position, column] of columns.entries()) row[column.index] = cells![position]
-  return row
 }

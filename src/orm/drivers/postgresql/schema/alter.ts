@@ -1,7 +1,9 @@
+import { words } from '../../ddl/print.js'
 import type { AlteredColumn } from '../../../schema/diff-columns.js'
 import type { SchemaDiff, TableDiff } from '../../../schema/diff.js'
 import { tableKey, type ColumnShape, type Part, type TableName, type TableShape } from '../../../schema/shape.js'
-import { literal, quote } from '../expressions.js'
+import { quote } from '../../standard-sql.js'
+import { literal } from '../expressions.js'
 import { converted } from './conversions.js'
 import {
   addConstraint,
@@ -112,7 +114,9 @@ function alterColumn(table: TableName, { from, to, changesType, changesDefault }
       action('drop default'),
     resets && isOwnSerial && onSequence(sequence, 'drop sequence %s'),
     changesType &&
-      action(`type ${to.type}${converted(name, from.normal?.type ?? from.type, to.normal?.type ?? to.type)}`),
+      action(
+        `type ${words(to.type, to.collation)}${converted(name, from.normal?.type ?? from.type, to.normal?.type ?? to.type)}`,
+      ),
     changesType && staysSerial && onSequence(sequence, `alter sequence %s as ${to.type}`),
     from.nullable !== to.nullable && action(`${to.nullable ? 'drop' : 'set'} not null`),
     resets && to.default !== undefined && action(`set default ${to.default}`),

@@ -1,3 +1,4 @@
+import { ddlQuotedBy, words } from '../../ddl/print.js'
 import type {
   CheckShape,
   ColumnShape,
@@ -9,7 +10,8 @@ import type {
   TableShape,
 } from '../../../schema/shape.js'
 import { storageOf } from '../column-types.js'
-import { literal, quote } from '../expressions.js'
+import { quote } from '../../standard-sql.js'
+import { literal } from '../expressions.js'
 
 /** The comment on an index or a constraint that Settle made. It is a stored format. */
 export const MARK = 'settle'
@@ -22,11 +24,8 @@ const INDEX_HEAD = new RegExp(
   'i',
 )
 
-const columnList = (names: readonly string[]): string => names.map(quote).join(', ')
-
-export function tableSql({ schema, name }: TableName): string {
-  return schema === undefined ? quote(name) : `${quote(schema)}.${quote(name)}`
-}
+const { columnList, tableSql, checkBody, foreignKeyBody } = ddlQuotedBy(quote)
+export { tableSql }
 
 /** Without its foreign keys, which must wait for the other tables. */
 export function createTable(table: TableShape): string[] {
@@ -44,33 +43,32 @@ export function createTable(table: TableShape): string[] {
   ]
 }
 
-export function columnSql({ name, type, nullable, autoincrement, default: fallback }: ColumnShape): string {
+export function columnSql({
+  name,
+  type,
+  nullable,
+  autoincrement,
+  default: fallback,
+  collation,
+  extras,
+}: ColumnShape): string {
   const declared = autoincrement && fallback === undefined ? SERIALS[storageOf(type).kind] : type
-  return `${quote(name)} ${declared} ${nullable ? 'null' : 'not null'}${fallback === undefined ? '' : ` default ${fallback}`}`
+  return words(
+    quote(name),
+    declared,
+    collation,
+    nullable ? 'null' : 'not null',
+    fallback !== undefined && `default ${fallback}`,
+    extras,
+  )
 }
 
 export const primaryKeySql = ({ name, columns }: KeyShape): string =>
   `constraint ${quote(name)} primary key (${columnList(columns)})`
-export const checkSql = ({ name, expression }: CheckShape): string => `constraint ${quote(name)} check (${expression})`
+export const checkSql = (check: CheckShape): string => `constraint ${quote(check.name)} ${checkBody(check)}`
 const uniqueSql = ({ name, columns }: IndexShape): string => `constraint ${quote(name)} unique (${columnList(columns)})`
 
-export function foreignKeySql({
-  name,
-  columns,
-  target,
-  targetColumns,
-  updateRule,
-  deleteRule,
-  deferMode,
-}: ForeignKeyShape): string {
-  const clauses = [
-    `constraint ${quote(name)} foreign key (${columnList(columns)}) references ${tableSql(target)} (${columnList(targetColumns)})`,
-    updateRule && `on update ${updateRule}`,
-    deleteRule && `on delete ${deleteRule}`,
-    deferMode && `deferrable initially ${deferMode}`,
-  ]
-  return clauses.filter(Boolean).join(' ')
-}
+export const foreignKeySql = (key: ForeignKeyShape): string => `constraint ${quote(key.name)} ${foreignKeyBody(key)}`
 
 export function addConstraint<P extends Part>(table: TableName, part: P, print: (part: P) => string): string[] {
   return [`alter table ${tableSql(table)} add ${print(part)}`, ...markConstraint(table, part)]

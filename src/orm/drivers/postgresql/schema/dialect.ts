@@ -1,7 +1,8 @@
 import type { Column } from '../../../metadata/model.js'
 import type { SchemaDialect } from '../../schema-dialect.js'
 import { columnType } from '../column-types.js'
-import { literal, quote } from '../expressions.js'
+import { quote } from '../../standard-sql.js'
+import { literal } from '../expressions.js'
 import { toText } from '../wire.js'
 import { alter } from './alter.js'
 import { keepsValues } from './conversions.js'
@@ -26,12 +27,14 @@ export const postgreSqlSchema: SchemaDialect = {
   drop: tables => [`drop table if exists ${tables.map(tableSql).join(', ')} cascade`],
   // Without CASCADE, which would also empty tables that are not ours.
   clear: tables => [`truncate table ${tables.map(tableSql).join(', ')} restart identity`],
+  indexesLinks: false,
   tryLock: until => ({ sql: `select 1 where pg_try_advisory_${until === 'commit' ? 'xact_' : ''}lock(${LOCK})` }),
   unlock: { sql: `select pg_advisory_unlock(${LOCK})` },
 }
 
 function defaultOf(column: Column): string | undefined {
   const { storage } = column.type
+  if (column.defaultRaw !== undefined) return column.defaultRaw
   if (column.default !== undefined && column.default !== null) {
     const text = toText(storage, column.default)!
     return typeof column.default !== 'string' && /^(true|false|\d+)$/.test(text) ? text : literal(text)

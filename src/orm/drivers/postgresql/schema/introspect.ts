@@ -7,7 +7,7 @@ import type {
   TableName,
   TableShape,
 } from '../../../schema/shape.js'
-import type { Runner } from '../../driver.js'
+import type { Runner } from '../../dialect.js'
 import { arrayLiteral } from '../wire.js'
 import { MARK } from './create.js'
 
@@ -19,6 +19,7 @@ interface RawColumn {
   hasSequence: boolean
   computed: boolean
   items: string[] | null
+  collation: string | null
 }
 
 interface RawConstraint {
@@ -64,6 +65,7 @@ const COLUMNS = `
   select json_agg(json_build_object(
     'name', a.attname, 'type', format_type(a.atttypid, a.atttypmod), 'nullable', not a.attnotnull,
     'default', pg_get_expr(d.adbin, d.adrelid), 'computed', a.attgenerated <> '',
+    'collation', (select 'collate ' || a.attcollation::regcollation from pg_type where oid = a.atttypid and typcollation <> a.attcollation),
     'hasSequence', exists (
       select from pg_depend join pg_sequence on seqrelid = objid and classid = 'pg_class'::regclass
       where refobjid = t.oid and refobjsubid = a.attnum and (a.attidentity <> '' or d.adbin is not null)),
@@ -140,7 +142,16 @@ function tableOf({ schema, name, isView, columns, constraints, indexes }: RawTab
   }
 }
 
-function columnOf({ name, type, nullable, default: given, hasSequence, computed, items }: RawColumn): ColumnShape {
+function columnOf({
+  name,
+  type,
+  nullable,
+  default: given,
+  hasSequence,
+  computed,
+  items,
+  collation,
+}: RawColumn): ColumnShape {
   const counts = given === null ? hasSequence : given.startsWith('nextval(')
   const isUnsaid = given === null || computed || (counts && hasSequence) || /^NULL(::[^']*)?$/.test(given)
   return {
@@ -151,6 +162,8 @@ function columnOf({ name, type, nullable, default: given, hasSequence, computed,
     default: isUnsaid ? undefined : given,
     computed: computed || undefined,
     items: items ?? undefined,
+    collation: collation ?? undefined,
+    extras: computed ? `generated always as (${given}) stored` : undefined,
   }
 }
 

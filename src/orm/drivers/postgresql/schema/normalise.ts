@@ -1,6 +1,6 @@
 import type { Part, TableShape } from '../../../schema/shape.js'
 import { groupBy } from '../../../unit-of-work/group-by.js'
-import type { Runner } from '../../driver.js'
+import type { Runner } from '../../dialect.js'
 import { createTable } from './create.js'
 import { readTables } from './introspect.js'
 

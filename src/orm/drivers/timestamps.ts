@@ -1,7 +1,7 @@
-import { InvalidValue } from '../../types/value-type.js'
+import { InvalidValue } from '../types/value-type.js'
 
 const TIMESTAMP =
-  /^(\d{4,})-(\d\d)-(\d\d)(?: (\d\d):(\d\d):(\d\d)(\.\d+)?)?(?:([+-])(\d\d)(?::(\d\d))?(?::(\d\d))?)?( BC)?$/
+  /^(\d{4,})-(\d\d)-(\d\d)(?:[ T](\d\d):(\d\d):(\d\d)(\.\d+)?)?(?:Z|([+-])(\d\d)(?::(\d\d))?(?::(\d\d))?)?( BC)?$/
 const FOUR_CENTURIES = 146_097 * 86_400_000
 
 /** Reads a timestamp as milliseconds, with microseconds as the fraction. One with no offset is taken as UTC. */

@@ -1,0 +1,137 @@
+import { arrayLength } from '../arrays-as-text.js'
+import { isWord, tokenise } from '../ddl/tokens.js'
+import type { Dialect } from '../dialect.js'
+import type { TransactionMode } from '../driver.js'
+import { rawSql } from '../raw-sql.js'
+import { rowsReadBy } from '../read-rows.js'
+import { literalsBy, operator } from '../standard-sql.js'
+import { storageOf } from './column-types.js'
+import { toException } from './exceptions.js'
+import {
+  compare,
+  literal,
+  match,
+  matchRegExp,
+  nextVersion,
+  oneOf,
+  orderBy,
+  quote,
+  toMilliseconds,
+} from './expressions.js'
+import { json } from './json.js'
+import { mySqlSchema } from './schema/dialect.js'
+import { cellOfRaw, rawValue, readerFor, toParameter } from './values.js'
+import { batchWriter } from './write-batch.js'
+
+const WHEN_TAKEN = { wait: '', skip: ' skip locked', fail: ' nowait' }
+
+/** It uses only what MySQL 8 has, and as far as it can only what MariaDB has too. */
+export const mySqlDialect: Dialect = {
+  name: 'MySQL',
+  lacks: [
+    'array operators',
+    'database schemas',
+    'deferred constraints',
+    'index methods',
+    'notifications',
+    'RETURNING and ON CONFLICT',
+    'transactional DDL',
+  ],
+  knex: {
+    client: 'mysql2',
+    answer: ({ rows, count, insertId = 0 }, sql) => ({
+      response: [
+        rows.length > 0 || /^[\s(]*(select|with|show)/i.test(sql) ? rows : { affectedRows: count, insertId },
+        [],
+      ],
+    }),
+  },
+  maxIdentifierLength: 64,
+  maxParameters: 65_535,
+  sortsNullsHigh: false,
+  comparesLoosely: true,
+  noLimit: '18446744073709551615',
+  json,
+  quote,
+  literal: literalsBy(literal),
+  storageOf,
+  exception: toException,
+
+  parameter: toParameter,
+  selected: (_, sql) => sql,
+  readRows: rowsReadBy(readerFor),
+  ...rawSql({ texts: [/'(?:[^'\\]|\\[^])*'/, /"(?:[^"\\]|\\[^])*"/, /`[^`]*`/, /#.*/], quote, convert: rawValue }),
+  readRaw: (_, value) => value,
+  cellOfRaw,
+
+  compare,
+  operator,
+  match,
+  matchRegExp,
+  arrayLength: sql =>
+    arrayLength(
+      sql,
+      text => `char_length(${text})`,
+      array => `json_length(${array})`,
+    ),
+  oneOf,
+  orderBy,
+  deleteFrom: (from, alias) => `delete ${alias} from ${from}`,
+  leftToDefault: () => 'default',
+  lock: ({ exclusive, whenTaken }) =>
+    `${exclusive ? 'for update' : whenTaken === 'wait' ? 'lock in share mode' : 'for share'}${WHEN_TAKEN[whenTaken]}`,
+  nextVersion,
+  toMilliseconds,
+  now: 'now(3)',
+  timeIn: (milliseconds, printer) =>
+    `(now(3) + interval ${printer.add(String(Math.round(milliseconds * 1000)))} microsecond)`,
+
+  begin,
+  afterEnd: ({ changesSchema }) =>
+    changesSchema ? 'set autocommit = 1, foreign_key_checks = 1; do release_all_locks()' : undefined,
+  commitsByItself,
+  ...batchWriter({ insertsReturn: false }),
+
+  schema: mySqlSchema,
+}
+
+export const mariaDbDialect: Dialect = {
+  ...mySqlDialect,
+  name: 'MariaDB',
+  lock: ({ exclusive, whenTaken }) => `${exclusive ? 'for update' : 'lock in share mode'}${WHEN_TAKEN[whenTaken]}`,
+  ...batchWriter({ insertsReturn: true }),
+}
+
+/** DDL ends a transaction. Without autocommit another then begins, so what follows the last DDL is still all or nothing. */
+function begin({ isolationLevel, readOnly, changesSchema }: TransactionMode): string {
+  if (changesSchema) return 'set autocommit = 0'
+  const start = readOnly ? 'start transaction read only' : 'begin'
+  return isolationLevel ? `set transaction isolation level ${isolationLevel}; ${start}` : start
+}
+
+const COMMITTING = [
+  'alter',
+  'analyze',
+  'begin',
+  'create',
+  'drop',
+  'flush',
+  'grant',
+  'lock',
+  'optimize',
+  'rename',
+  'repair',
+  'revoke',
+  'start',
+  'truncate',
+]
+
+function commitsByItself(sql: string): boolean {
+  const tokens = tokenise(sql, 'backslashes')
+  return tokens.some(
+    (token, at) =>
+      (at === 0 || tokens[at - 1]!.text === ';') &&
+      isWord(token, ...COMMITTING) &&
+      !isWord(tokens[at + 1], 'temporary'),
+  )
+}
