@@ -30,7 +30,8 @@ class LibSqlConnection implements Connection {
 
   async query({ sql, params = [], each, raw }: Statement): Promise<StatementResult> {
     await new Promise(setImmediate) // it never waits by itself, and would starve the event loop
-    if (!each && params.length === 0 && isScript(sql)) {
+    if (!each && params.length === 0 && (isScript(sql) || sql === 'commit')) {
+// A prepared COMMIT that has failed would keep its locks.
       this.#database.exec(sql)
       return { rows: [], count: 0 }
     }

@@ -5,7 +5,7 @@ import { text } from 'node:stream/consumers'
 import { AfterCommitError, em, onPersist, onRollback } from 'settle-orm'
 import { diDep, diInit, diSet, div } from 'ts-fp-di'
 import { afterEach, describe, expect, test } from 'vitest'
-import { onEachDatabase } from '../support/database.ts'
+import { onPostgres } from '../support/database.ts'
 import { entities, User } from '../support/entities.ts'
 import { listen, pieces } from '../support/http.ts'
 import { signal, sleep } from '../support/timing.ts'
@@ -27,7 +27,7 @@ const ANSWERS = {
 let onLog
 afterEach(() => void (onLog = undefined))
 
-onEachDatabase({ entities, filters, pool: { max: 1 }, logger: line => onLog?.(line) }, db => {
+onPostgres({ entities, filters, pool: { max: 1 }, logger: line => onLog?.(line) }, db => {
   const names = () => db.column('user', 'name')
 
   describe.each(Object.entries(FRAMEWORKS))('%s', (_, framework) => {

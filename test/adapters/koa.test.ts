@@ -9,7 +9,7 @@ import { AfterCommitError, onPersist } from 'settle-orm'
 import { settle } from 'settle-orm/koa'
 import { div } from 'ts-fp-di'
 import { describe, expect, onTestFinished, test } from 'vitest'
-import { onEachDatabase } from '../support/database.ts'
+import { onPostgres } from '../support/database.ts'
 import { entities, User } from '../support/entities.ts'
 import { listen, pieces } from '../support/http.ts'
 import { signal, sleep } from '../support/timing.ts'
@@ -20,7 +20,7 @@ const twins = () => [1, 2].map(() => new User({ name: 'twin', email: 'same' }))
 
 let onLog = () => {}
 
-onEachDatabase({ entities, pool: { max: 1 }, logger: line => onLog(line) }, db => {
+onPostgres({ entities, pool: { max: 1 }, logger: line => onLog(line) }, db => {
   const names = () => db.column('user', 'name')
 
   async function serve(handlers) {

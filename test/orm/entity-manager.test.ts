@@ -304,7 +304,10 @@ onEachDatabase(config, db => {
       [10, 20],
     ])
     await run(false)
-    expect((await db.orm.em.getKnex().raw('select ?::int as n', [1])).rows).toEqual([{ n: 1 }])
+    const rows = [{ id: 1 }]
+    expect(await db.orm.em.getKnex().raw('select id from account where id = ?', [1])).toMatchObject(
+      db.per({ rows }, { SQLite: rows, MySQL: [rows, []] }),
+    )
     await expect(db.orm.em.getKnex().transaction()).rejects.toThrow('em.transactional()')
   })
 
@@ -400,10 +403,10 @@ onEachDatabase({ ...config, needs: 'several connections' }, db => {
     await manager.count(Account, {}, { logging: { enabled: false } })
     await manager.findOne(Account, 1, { logging: { label: 'mine' }, loggerContext: { step: 2 } })
     manager.setLoggerContext({ request: 3 })
-    await manager.persist(new Account({ balance: 0 })).flush()
+    await manager.nativeUpdate(Account, 1, { balance: 0 })
     expect(lines).toEqual([
       ['(mine)', { request: 1, step: 2 }],
-      ['insert', { request: 3 }],
+      ['update', { request: 3 }],
     ])
   })
 })

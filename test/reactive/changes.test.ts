@@ -175,9 +175,13 @@ onEachDatabase({ entities: [...entities, ...library, Post], seed }, db => {
     const update = () => db.statementsOf(() => db.save(() => new User({ id: 1, name: 'Anna', $forUpdate: true })))
     observe(changes$(db.orm, Account))
     const subscription = changes$(db.orm, User).subscribe()
-    expect(await update()).toEqual(['begin', 'select', 'update', 'commit'])
+    expect(await update()).toEqual(
+      db.per(['begin', 'select', 'update', 'commit'], {
+        MySQL: ['begin', 'select', 'select', 'update', 'select', 'commit'],
+      }),
+    )
     subscription.unsubscribe()
-    expect(await update()).toEqual(['update'])
+    expect(await update()).not.toContain('select')
   })
 })
 

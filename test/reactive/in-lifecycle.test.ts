@@ -50,7 +50,7 @@ onEachDatabase({ entities }, db => {
     const failed = []
     const handler = name => (name === 'skip' && discard(), save(name))
     const results = await run(['a', 'a', 'skip', 'b'], handler, { onError: (_, value) => failed.push(value) })
-    expect([results, failed]).toEqual([['1 a', '3 b'], ['a']])
+    expect([results, failed]).toEqual([['1 a', db.per('3 b', { SQLite: '2 b' })], ['a']])
   })
 
   test('a value is no part of the lifecycle that emitted it', async () => {

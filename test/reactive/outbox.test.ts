@@ -108,8 +108,8 @@ onEachDatabase({ entities }, db => {
     await send('a')
     const attempts = []
     started(db.orm, message => (attempts.push(message.attempts), JSON.parse('{')), { backoff: () => 60_000 })
-    const isPutOff = () => db.lines("select available_at > now() + interval '50 seconds' from settle_outbox")
-    await expect.poll(isPutOff, POLL).toEqual(['true'])
+    const isPutOff = () => db.orm.em.count(OutboxMessage, { availableAt: { $gt: new Date(Date.now() + 50_000) } })
+    await expect.poll(isPutOff, POLL).toBe(1)
     await sleep(40)
     expect(attempts).toEqual([1])
   })
@@ -133,10 +133,21 @@ onEachDatabase({ entities }, db => {
   })
 
   test('the table keeps its stored format', async () => {
-    const sql =
-      "select column_name, udt_name from information_schema.columns where table_name = 'settle_outbox' order by ordinal_position"
-    expect((await db.lines(sql)).join(', ')).toBe(
-      'id int8, topic varchar, payload jsonb, created_at timestamptz, attempts int4, available_at timestamptz, parked_at timestamptz, last_error text',
+    const [table] = (await db.orm.schema.getCreateSchemaSQL())
+      .split('\n')
+      .filter(sql => /table .settle_outbox. \(/.test(sql))
+    expect(
+      [...table.matchAll(/(?: \(|, )[`"](\w+)[`"] (\w+)/g)].map(([, name, type]) => `${name} ${type}`).join(', '),
+    ).toBe(
+      db.per(
+        'id bigserial, topic varchar, payload jsonb, created_at timestamptz, attempts int, available_at timestamptz, parked_at timestamptz, last_error text',
+        {
+          SQLite:
+            'id integer, topic text, payload json, created_at datetime, attempts integer, available_at datetime, parked_at datetime, last_error text',
+          MySQL:
+            'id bigint, topic varchar, payload json, created_at datetime, attempts int, available_at datetime, parked_at datetime, last_error text',
+        },
+      ),
     )
   })
 })
@@ -174,7 +185,7 @@ onEachDatabase({ entities, needs: 'several connections' }, db => {
     expect([await waiting(), await db.rows('ticket')]).toEqual([1, []])
   })
 
-  test('with notify, a commit in another process wakes a relay', async () => {
+  db.testIf('notifications')('with notify, a commit in another process wakes a relay', async () => {
     const [sender, receiver] = [await db.another({ notify: true }), await db.another({ notify: true })]
     const delivered = []
     started(receiver, ({ payload }) => delivered.push(payload), { pollInterval: 60_000 })

@@ -26,7 +26,7 @@ onEachDatabase({ entities, debug: false }, db => {
       { channel: 'settle:lifecycle:start', id: expect.any(Number) },
       {
         channel: 'settle:query',
-        sql: expect.stringContaining('insert into "user"'),
+        sql: expect.stringMatching(/insert into .user./),
         milliseconds,
         rows: 1,
         context: { request: 7 },
@@ -35,7 +35,10 @@ onEachDatabase({ entities, debug: false }, db => {
     ])
 
     await failure(db.save(secret))
-    const error = { name: 'UniqueConstraintViolationException', code: '23505' }
+    const error = {
+      name: 'UniqueConstraintViolationException',
+      code: db.per('23505', { SQLite: 'SQLITE_CONSTRAINT_UNIQUE', MySQL: 'ER_DUP_ENTRY' }),
+    }
     expect([seen.at(-1), seen.findLast(event => event.sql?.startsWith('insert'))]).toMatchObject([
       { outcome: 'rolled back', error },
       { error },

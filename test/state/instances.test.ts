@@ -35,7 +35,7 @@ onEachDatabase({ entities }, db => {
       let original
       const statements = await db.statementsOf(() => withUser(user => $state(copy((original = user)))))
       expect(statements).toEqual(['select', 'update'])
-      expect(db.log[1]).toContain('set "name" = $1 where')
+      expect(db.logged(1)).toContain('set "name" = ? where')
       expect(await db.rows('user')).toEqual([{ ...ann, name: 'Anna' }])
       expect({ ...original }).toEqual(ann)
     })

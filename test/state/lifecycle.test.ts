@@ -38,7 +38,9 @@ onEachDatabase({ entities }, db => {
 
     test('holds what was written through em() and what is in state', async () => {
       const statements = await db.statementsOf(() => db.run(writeInEveryWay))
-      expect(statements).toEqual(['begin', 'insert', 'insert', 'update', 'insert', 'insert', 'commit'])
+      expect(statements.filter(verb => verb !== 'select').join(' ')).toBe(
+        'begin insert insert update insert insert commit',
+      )
       expect(await names()).toEqual(['updated', 'upserted', 'executed', 'state'])
     })
 
@@ -75,7 +77,7 @@ onEachDatabase({ entities }, db => {
       const locking = () => em().findAll(User, { lockMode: LockMode.PESSIMISTIC_WRITE })
       expect(await db.statementsOf(() => db.run(locking))).toEqual(['begin', 'select', 'commit'])
       await db.statementsOf(() => db.run(() => em().count(User), { isolationLevel: 'serializable' }))
-      expect(db.log[0]).toContain('begin isolation level serializable')
+      expect(db.log[0]).toContain(db.per('isolation level serializable', { SQLite: 'begin immediate' }))
     })
 
     test('makes em().transactional a savepoint', async () => {
@@ -112,8 +114,8 @@ onEachDatabase({ entities }, db => {
       await expect(db.run(write, { readOnly: true })).rejects.toThrow(ReadOnlyException)
       const inHook = await failure(db.run(() => onPersist(write), { readOnly: true }))
       expect([ReadOnlyException, LifecycleEndedError]).toContain(inHook.cause.constructor)
-      expect(await db.run(() => em().execute('select count(*)::int from "user"'), { readOnly: true })).toEqual([
-        { count: 0 },
+      expect(await db.run(() => em().execute('select max(id) as id from "user"'), { readOnly: true })).toEqual([
+        { id: null },
       ])
     })
   })

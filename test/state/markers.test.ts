@@ -22,7 +22,7 @@ onEachDatabase({ entities }, db => {
     test('loads a row and changes it with two statements, and writes only the changed column', async () => {
       const rename = async () => void ($state(await em().findOneOrFail(User, 1)).name = 'Anna')
       expect(await db.statementsOf(() => db.run(rename))).toEqual(['select', 'update'])
-      expect(db.log[1]).toContain('set "name" = $1 where')
+      expect(db.logged(1)).toContain('set "name" = ? where')
       expect(await db.rows('user')).toEqual([{ ...ann, name: 'Anna' }])
     })
 
@@ -66,7 +66,9 @@ onEachDatabase({ entities }, db => {
         new User({ id: 2, email: null, $forUpdate: true }),
         new User({ id: 1, name: 'Anna', $forUpdate: true }),
       ]
-      expect(await db.statementsOf(() => save(changes))).toEqual(['begin', 'lock', 'update', 'commit'])
+      expect(await db.statementsOf(() => save(changes))).toEqual(
+        db.per(['begin', 'lock', 'update', 'commit'], { SQLite: ['begin', 'update', 'update', 'commit'] }),
+      )
       expect(await db.rows('user', 'id, name, email')).toEqual([
         { id: 1, name: 'Anna', email: ann.email },
         { id: 2, name: 'Bo', email: null },
@@ -127,7 +129,7 @@ onEachDatabase({ entities }, db => {
         new Seat({ row: 'b', number: 1, holder: 'Y', $forUpdate: true }),
       ])
       expect(
-        await db.query('select row || number || holder as it from seat where holder is not null order by 1'),
+        await db.query('select "row" || number || holder as it from seat where holder is not null order by 1'),
       ).toEqual([{ it: 'a2X' }, { it: 'b1Y' }])
     })
   })

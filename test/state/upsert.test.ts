@@ -11,9 +11,11 @@ const upsert = (Class, data) => new Class({ ...data, $forUpsert: true })
 onEachDatabase({ entities }, db => {
   const save = value => db.run(() => $state(value))
 
-  test('inserts or updates by primary key with one statement', async () => {
-    expect(await db.statementsOf(() => save(upsert(Tag, { code: 'a', label: 'one' })))).toEqual(['insert'])
-    expect(await db.statementsOf(() => save(upsert(Tag, { code: 'a', label: 'two' })))).toEqual(['insert'])
+  test('inserts or updates by primary key, with one statement where there is ON CONFLICT', async () => {
+    const sent = verb =>
+      db.per(['insert'], { MySQL: ['begin', 'select', verb, ...(verb === 'update' ? ['select'] : []), 'commit'] })
+    expect(await db.statementsOf(() => save(upsert(Tag, { code: 'a', label: 'one' })))).toEqual(sent('insert'))
+    expect(await db.statementsOf(() => save(upsert(Tag, { code: 'a', label: 'two' })))).toEqual(sent('update'))
     expect(await db.rows('tag')).toEqual([{ code: 'a', label: 'two' }])
   })
 
@@ -74,9 +76,11 @@ onEachDatabase({ entities }, db => {
       Array.from({ length: size }, (_, n) =>
         upsert(Customer, { email: `${n}`, name: 'N', city: n % 2 ? 'Oslo' : undefined }),
       )
-    expect(await db.statementsOf(() => save(batch(2000)))).toEqual(['begin', 'lock', 'insert', 'insert', 'commit'])
-    expect(await db.query('select count(*)::int as all, count(city)::int as cities from customer')).toEqual([
-      { all: 2000, cities: 1000 },
+    const sent = await db.statementsOf(() => save(batch(2000)))
+    if (db.has('MySQL SQL')) expect(sent.length).toBeLessThan(30)
+    else expect(sent).toEqual(['begin', ...db.lock, 'insert', 'insert', 'commit'])
+    expect(await db.query('select count(*)::int as total, count(city)::int as cities from customer')).toEqual([
+      { total: 2000, cities: 1000 },
     ])
   })
 

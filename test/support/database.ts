@@ -29,8 +29,13 @@ function useDatabase(database, has, { seed, ...config }) {
     /** The log lines since the test began, or since `statementsOf` was last called. */
     log: [],
     has,
+    entities: config.entities,
     /** A `test` that is skipped where the database lacks a capability. */
     testIf: capability => test.skipIf(!has(capability)),
+    /** What is expected or sent as a rule, unless this family of databases is listed with something else. */
+    per: (usual, others) => others[database.family] ?? usual,
+    /** The statement that locks a flush's rows in order. SQLite locks the whole database. */
+    lock: database.family === 'SQLite' ? [] : ['lock'],
     run: (work, options) => lifecycle(db.orm, work, options),
     /** Runs SQL, and gives JSON, booleans and arrays as PostgreSQL's client does. */
     async query(sql, params) {
@@ -55,12 +60,20 @@ function useDatabase(database, has, { seed, ...config }) {
     /** Runs a lifecycle, and puts what `work` returns in state. */
     save: (work, options) => lifecycle(db.orm, async () => div()(await work()), options),
 
-    /** What `work` sent: the first word of each statement, or `lock`. */
+    /** What `work` sent: the first word of each statement, or `lock`. What MySQL asks in place of RETURNING is left out. */
     async statementsOf(work) {
       db.log.length = 0
       await work()
-      return db.log.map(line => (line.includes('as locked') ? 'lock' : line.split(' ')[1]))
+      const readsBack = (line, at) =>
+        line.includes('@@auto_increment') ||
+        (/^\S+ (insert into `|select @@)/.test(db.log[at - 1]) && line.includes(' for update'))
+      return db.log
+        .filter((line, at) => !readsBack(line, at))
+        .map(line => (line.includes('as locked') ? 'lock' : line.split(' ')[1]))
     },
+
+    /** A line of the log, with the standard's quotes and `?` for each value. */
+    logged: at => db.log.at(at).replaceAll('`', '"').replace(/\$\d+/g, '?'),
 
     /** Another ORM on the same database, closed with the suite. */
     async another(overrides) {
@@ -118,7 +131,7 @@ function useDatabase(database, has, { seed, ...config }) {
   })
   beforeEach(async () => {
     await (config.entities.length > 0 ? db.orm.schema.clear() : db.wipe())
-    if (seed) await db.query(seed)
+    if (seed) await db.query(typeof seed === 'function' ? seed(db) : seed)
 
     db.log.length = 0
   })

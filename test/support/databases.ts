@@ -85,7 +85,7 @@ function postgres(url, capabilities) {
 function mariaDb(scheme) {
   return {
     family: 'MySQL',
-    capabilities: [...SERVER, 'regular expressions', 'sessions'],
+    capabilities: [...SERVER, 'full-text search', 'long decimals', 'regular expressions', 'sessions'],
     tables:
       "select table_name from information_schema.tables where table_schema = database() and table_type <> 'VIEW' order by binary table_name",
     async wipe(db) {
@@ -98,9 +98,9 @@ function mariaDb(scheme) {
     async create() {
       const pathname = newName()
       await onMariaDb(`create database ${pathname}`)
-      // So that the SQL in the tests can quote as the standard does.
+      // So that the SQL in the tests can quote and join text as the standard does.
       const afterCreate = (client, done) =>
-        client.query("set sql_mode = concat(@@sql_mode, ',ANSI_QUOTES')", error => done(error))
+        client.query("set sql_mode = concat(@@sql_mode, ',ANSI_QUOTES,PIPES_AS_CONCAT')", error => done(error))
       return {
         options: {
           clientUrl: urlOf(process.env.MARIADB_URL.replace(/^\w+/, scheme), { pathname }),

@@ -28,7 +28,7 @@ onEachDatabase({ entities }, db => {
     const result = await rolledBack(db.orm, async () => {
       await db.save(() => (onPersist(() => em().create(User, { name: 'by a hook' })), user('Ann', 'a')))
       await failure(db.save(() => (onRollback(() => seen.push('rolled back')), [user('half'), user('twin', 'a')])))
-      await failure(db.query('select 1/0'))
+      await failure(db.query('select nonsense'))
       await db.orm.em.transactional(em => em.create(User, { name: 'Bo' }))
       return names()
     })
@@ -63,7 +63,7 @@ onEachDatabase({ entities }, db => {
     expect([await rolledBack(db.orm, () => fetch(url).then(names)), await names()]).toEqual([['Ann'], []])
   })
 
-  test('a deferred constraint, and readOnly, are checked as they are outside', async () => {
+  db.testIf('PostgreSQL SQL')('a deferred constraint, and readOnly, are checked as they are outside', async () => {
     await db.query(
       'alter table "user" add constraint deferred foreign key (email) references tag deferrable initially deferred',
     )

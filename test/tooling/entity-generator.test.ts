@@ -34,6 +34,21 @@ const BY_HAND = String.raw`
   create table keyless (n int); create view seen as select 1 as one;
   insert into "Order Items" (a_b, "größe") values (1.5, '{1,2}')`
 
+const byHand = (key, counting, mood) => String.raw`
+  create table "Order Items" (
+    "ID" ${key} primary key ${counting}, "2nd name" varchar(20) not null default 'a''b', "constructor" text,
+    "a?b" numeric, a_b numeric(8,2) check (a_b > 0), "*/ '" boolean default true, "größe" int, mood ${mood} default 'sad',
+    at datetime default current_timestamp, kind varchar(1) check (kind in ('x', 'y')), doc json, twice numeric(9,2) generated always as (a_b * 2) stored);
+  create index latest on "Order Items" (at desc);
+  create table date (day date, zone char(2), primary key (day, zone));
+  create table visit (
+    id char(8) primary key, day date, zone char(2), "itemId" ${key} unique references "Order Items" ("ID") on delete restrict,
+    foreign key (day, zone) references date (day, zone));
+  create table links (one ${key} references "Order Items" ("ID"), other ${key} references "Order Items" ("ID"), primary key (one, other));
+  create table detail (id ${key} primary key references "Order Items" ("ID"));
+  create table keyless (n int); create view seen as select 1 as one;
+  insert into "Order Items" (a_b, "größe") values (1.5, 1)`
+
 onEachDatabase({ entities: [] }, db => {
   /** Generates the entities, compiles them, and opens the database with them. */
   async function reopenGenerated(options) {
@@ -73,10 +88,15 @@ onEachDatabase({ entities: [] }, db => {
   })
 
   test.each(STYLES)('awkward tables that were made by hand come back as %s', async (_, options) => {
-    await db.query(BY_HAND)
+    await db.query(
+      db.per(BY_HAND, {
+        SQLite: byHand('integer', 'autoincrement', 'text'),
+        MySQL: byHand('bigint', 'auto_increment', "enum('sad', 'it''s ok')"),
+      }),
+    )
     const [em, named] = await reopenGenerated(options)
     expect(await em.findAll(named('OrderItems'))).toMatchObject([
-      { field2ndName: "a'b", größe: [1, 2], mood: 'sad', twice: '3.00' },
+      { field2ndName: "a'b", größe: db.per([1, 2], { SQLite: 1, MySQL: 1 }), mood: 'sad', twice: '3.00' },
     ])
     expect(db.log.join()).toContain('keyless has no primary key')
   })

@@ -115,7 +115,7 @@ export interface ConnectionOptions {
   notify?: boolean | { channel?: string; clientUrl?: string }
 }
 
-/** @internal Carries text between processes. It is sent only if its transaction commits. */
+/** Carries text between processes. It is sent only if its transaction commits. */
 export interface Channel {
   readonly maxBytes: number
   statement(payloads: readonly string[]): Statement

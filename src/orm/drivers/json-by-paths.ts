@@ -11,6 +11,8 @@ export interface JsonFunctions extends Pick<JsonDialect, 'element' | 'someElemen
   at(document: string, path: string): string
   /** The same as text or a number of SQL. It is NULL for JSON's null. */
   scalar(document: string, path: string): string
+  /** Spells a document and a path differently, where the database could not follow the path as it is. */
+  respell?(document: string, path: string): [document: string, path: string]
   typeOf(json: string): string
   /** What `typeOf` gives for each type, as a list in SQL. */
   readonly types: Record<JsonType, string>
@@ -30,19 +32,27 @@ export function jsonByPaths(
   sql: JsonFunctions,
 ): JsonDialect & { equals(json: string, value: unknown, printer: Printer): string } {
   const is = (json: string, type: JsonType): string => `${sql.typeOf(json)} in (${sql.types[type]})`
-  const child = (json: string, key: string, printer: Printer): string => sql.at(json, pathOf([key], printer))
+  const child = (json: string, key: string, printer: Printer): string => sql.at(...locate(json, [key], printer))
+
+  /** An index is used only for a path that is a literal. So plain words are written out, and all other keys are bound. */
+  function locate(document: string, keys: readonly string[], printer: Printer, takesPlaces = false): [string, string] {
+    const path = pathOf(keys, takesPlaces)
+    if (keys.every(isWord)) return [document, `'${path}'`]
+    const [json, spelled] = sql.respell?.(document, path) ?? [document, path]
+    return [json, printer.add(spelled)]
+  }
 
   function value(document: string, keys: readonly string[], printer: Printer): string {
     if (keys.length === 0) return document
-    const byName = sql.at(document, pathOf(keys, printer))
-    return keys.some(isPlace) ? `coalesce(${byName}, ${sql.at(document, pathOf(keys, printer, true))})` : byName
+    const byName = sql.at(...locate(document, keys, printer))
+    return keys.some(isPlace) ? `coalesce(${byName}, ${sql.at(...locate(document, keys, printer, true))})` : byName
   }
 
   /** Without places in arrays, this is what an index on the path has. */
   function scalar(document: string, keys: readonly string[], printer: Printer): string {
     return keys.some(isPlace)
       ? sql.scalar(value(document, keys, printer), ROOT)
-      : sql.scalar(document, pathOf(keys, printer))
+      : sql.scalar(...locate(document, keys, printer))
   }
 
   function equals(json: string, operand: unknown, printer: Printer): string {
@@ -151,11 +161,11 @@ function whereThereIs(json: string, condition: string, isNegated: boolean): stri
 
 const isPlace = (key: string): boolean => /^(0|[1-9]\d{0,8})$/.test(key)
 
-/** An index is used only for a path that is a literal. So plain words are written out, and all other keys are bound. */
-function pathOf(keys: readonly string[], printer: Printer, takesPlaces = false): string {
-  const isWord = (key: string): boolean => /^[a-z_]\w*$/i.test(key)
+const isWord = (key: string): boolean => /^[a-z_]\w*$/i.test(key)
+
+function pathOf(keys: readonly string[], takesPlaces: boolean): string {
   const steps = keys.map(key =>
     takesPlaces && isPlace(key) ? `[${key}]` : `.${isWord(key) ? key : JSON.stringify(key)}`,
   )
-  return keys.every(isWord) ? `'$${steps.join('')}'` : printer.add(`$${steps.join('')}`)
+  return `$${steps.join('')}`
 }

@@ -40,6 +40,8 @@ export interface SchemaDialect {
   /** Drops those that exist, and what depends on them. */
   drop(tables: readonly TableName[]): string[]
   clear(tables: readonly TableShape[]): string[]
+  /** Throws if another table refers to these, where `clear` by itself would leave that with broken links. */
+  checkClear?(runner: Runner, tables: readonly TableShape[]): Promise<void>
 
   /** Runs a statement of `alter`, where that takes more than sending it. */
   apply?<Outcome>(runner: Runner, sql: string, send: () => Promise<Outcome>): Promise<Outcome>

@@ -98,7 +98,8 @@ export class SchemaGenerator {
   /** The SQL of `drop`. */
   async getDropSchemaSQL(options?: SchemaOptions): Promise<string> {
     const tables = this.tables('schema.getDropSchemaSQL', options)
-    return script(tables.length > 0 ? this.#dialect.drop(tables) : [])
+    const statements = tables.length > 0 ? this.#dialect.drop(tables) : []
+    return script(this.#dialect.around?.(statements) ?? statements)
   }
 
   /** Drops the tables and creates them again, empty. */
@@ -109,7 +110,10 @@ export class SchemaGenerator {
 
   /** Deletes every row, and starts serial keys from 1 again. */
   async clear(options?: SchemaOptions): Promise<void> {
-    await this.#erase(this.tables('schema.clear', options), this.#dialect.clear, true)
+    const tables = this.tables('schema.clear', options)
+    const { clear, checkClear } = this.#dialect
+    if (checkClear) await inSilence(this.#session, transaction => checkClear(transaction, tables))
+    await this.#erase(tables, clear, true)
   }
 
   /** @internal The tables that the entities ask for. */

@@ -57,8 +57,8 @@ export class QueryLog {
   }
 
   /** Whether a statement is worth timing. */
-  watches({ logging }: Statement): boolean {
-    return (logging?.enabled ?? this.#enabled) || this.#slowFrom !== Infinity || queries.hasSubscribers
+  watches(statement: Statement): boolean {
+return (statement.logging?.enabled ?? this.#enabled) || this.#slowFrom !== Infinity || queries.hasSubscribers
   }
 
   record(

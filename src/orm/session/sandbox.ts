@@ -11,6 +11,7 @@ export class Sandboxes {
   readonly #database: Database
   readonly #shared = new Set<Sandbox>()
   #everUsed = false
+  #savepoints = 0
 
   constructor(database: Database) {
     this.#database = database
@@ -25,6 +26,11 @@ export class Sandboxes {
       'SANDBOX',
       'Several calls of rolledBack() are running, and this work was started outside all of them.',
     )
+  }
+
+  /** Transactions share a connection here, and in MySQL a savepoint replaces an older one of its name. */
+  newSavepoint(): string | undefined {
+    return this.#everUsed ? `settle_sandbox_${++this.#savepoints}` : undefined
   }
 
   /** @param takesAll whether work from outside the callback, such as a server's, goes into it too. If not, it is a dry run. */
@@ -66,7 +72,6 @@ class Sandbox {
   readonly #turns = new Turns()
   readonly #statements = new Turns()
   #isClosed = false
-  #leases = 0
 
   constructor(
     readonly database: Database,
@@ -81,7 +86,7 @@ class Sandbox {
   async lend(holder: Lease | undefined): Promise<Lease> {
     const lender = holder instanceof Savepoint && holder.sandbox === this ? holder : undefined
     const end = await (lender?.turns ?? this.#turns).take()
-    if (!lender?.isOver) return new Savepoint(this, `settle_sandbox_${++this.#leases}`, end)
+    if (!lender?.isOver) return new Savepoint(this, this.database.sandboxes.newSavepoint()!, end)
     end()
     return this.lend(undefined)
   }

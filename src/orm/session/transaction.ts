@@ -60,7 +60,7 @@ export class Transaction implements Runner {
     this.#database = session.database
     this.#parent = parent
     this.root = parent?.root ?? this
-    this.#savepoint = parent ? `settle_${++this.root.#savepoints}` : ''
+    this.#savepoint = parent ? (this.#database.sandboxes.newSavepoint() ?? `settle_${++this.root.#savepoints}`) : ''
   }
 
   /** The connection that it holds while it is open. */

@@ -174,11 +174,14 @@ onEachDatabase(config, db => {
     expect(await db.column('post', 'title')).toEqual(['one'])
   })
 
-  test('afterTransactionStart can set the transaction up before its first statement', async () => {
-    on.afterTransactionStart = ({ em }) => em.execute("select set_config('app.user', 'ann', true)")
-    const read = () => em().execute("select current_setting('app.user') as name", [], 'get')
-    expect(await db.run(() => Promise.all([read(), read()]))).toEqual([{ name: 'ann' }, { name: 'ann' }])
-  })
+  db.testIf('PostgreSQL SQL')(
+    'afterTransactionStart can set the transaction up before its first statement',
+    async () => {
+      on.afterTransactionStart = ({ em }) => em.execute("select set_config('app.user', 'ann', true)")
+      const read = () => em().execute("select current_setting('app.user') as name", [], 'get')
+      expect(await db.run(() => Promise.all([read(), read()]))).toEqual([{ name: 'ann' }, { name: 'ann' }])
+    },
+  )
 
   test.each([
     ['a lifecycle', () => db.save(() => new Post({ title: 'two' }))],

@@ -83,7 +83,7 @@ onEachDatabase({ entities: [Shop] }, db => {
       shop.home.geoPos.lat = 3
       shop.former[1].zip = '3'
     })
-    expect(db.log.at(-1)).toMatch(/set "home_geo_pos_lat" = \$1, "former" = \$2 where/)
+    expect(db.logged(-1)).toContain('set "home_geo_pos_lat" = ?, "former" = ? where')
   })
 
   test('patch and assign merge plain data, and an instance replaces the whole', async () => {
@@ -91,9 +91,10 @@ onEachDatabase({ entities: [Shop] }, db => {
     const copy = await db.save(() => patch(shop, { home: { geoPos: { lat: 7 } }, work: { zip: '9' } }))
     expect([shop.home.geoPos.lat, copy.home.geoPos.longDeg, copy.work.streetName]).toEqual([1.5, 2, 'High'])
     await db.run(async () => wrap(await load()).assign({ home: new Address('New'), depot: { streetName: 'Dock' } }))
-    expect(
-      await db.lines("select home_street_name, home_zip, home_geo_pos_lat, d_country, work->>'zip' from shop"),
-    ).toEqual(['New null null NO 9'])
+    expect(await db.lines('select home_street_name, home_zip, home_geo_pos_lat, d_country from shop')).toEqual([
+      'New null null NO',
+    ])
+    expect(await db.column('shop', 'work')).toMatchObject([{ zip: '9' }])
   })
 
   test('a copy does not share them with its original', async () => {
@@ -127,7 +128,7 @@ onEachDatabase({ entities: [Shop] }, db => {
     [{ 'home.zip': '2' }, 0],
     [{ depot: null }, 1],
     [{ depot: { $ne: null } }, 0],
-    [{ work: { streetName: /^hi/i, geoPos: { longDeg: 2 } } }, 1],
+    [{ work: { streetName: db.has('regular expressions') ? /^hi/i : 'High', geoPos: { longDeg: 2 } } }, 1],
     [{ work: { since: { $lt: new Date(6) }, rent: { $gt: 99n } } }, 1],
     [{ former: { streetName: 'Low', zip: '2' } }, 1],
     [{ former: { streetName: 'Low', zip: '1' } }, 0],
@@ -164,7 +165,7 @@ onEachDatabase({ entities: [Shop] }, db => {
     const assign = work => db.run(async () => em().assign(await em().findOne(Shop, 1, { fields: ['home'] }), { work }))
     expect((await failure(assign({ streetName: 'Low' }))).code).toBe('NOT_LOADED')
     await assign({ ...FULL, country: 'SE' })
-    expect(await db.lines("select work->>'zip' as zip, work->>'country' as country from shop")).toEqual(['1 SE'])
+    expect(await db.column('shop', 'work')).toMatchObject([{ zip: '1', country: 'SE' }])
   })
 
   test('digits in JSON are sorted, and paged, as numbers', async () => {

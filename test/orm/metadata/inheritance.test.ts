@@ -35,7 +35,7 @@ const Shape = define(
 )
 const Circle = define('Circle', { extends: Shape }, { radius: p.integer() })
 
-const seed = `insert into keeper default values;
+const seed = `insert into keeper (id) values (1);
   insert into pet (pet_kind, name, lives, toy, licence, keeper_id) values
     ('house_cat', 'Tom', 9, null, null, 1), ('d', 'Rex', null, 'ball', null, 1), ('guide', 'Max', null, 'rope', 'L', null), ('house_cat', 'Old', 0, null, null, null);
   update keeper set best_id = 3`

@@ -5,6 +5,7 @@ import { Account } from '../../support/entities.ts'
 import { Author, Book, Genre, library, SHELF } from '../../support/library.ts'
 
 onEachDatabase({ entities: [...library, Account], seed: SHELF }, db => {
+  const COUNT = 'cast(count(*) as integer)'
   const qb = (entity, alias) => db.orm.em.fork().createQueryBuilder(entity, alias)
   const ids = async query => (await query.getResult()).map(entity => entity.id)
 
@@ -30,7 +31,7 @@ onEachDatabase({ entities: [...library, Account], seed: SHELF }, db => {
 
     test('gives plain rows, by property, with what fragments select', async () => {
       const query = qb(Book, 'b')
-        .select(['b.id', 'author', 'a.name', sql`b.year + ${1}::int`.as('next')])
+        .select(['b.id', 'author', 'a.name', sql`b.year + ${1}`.as('next')])
         .join('b.author', 'a')
         .where('b.id = ?', [3])
       expect(await query.execute('get')).toEqual({ id: 3, author: 2, name: 'Bo', next: 2000 })
@@ -115,7 +116,7 @@ onEachDatabase({ entities: [...library, Account], seed: SHELF }, db => {
 
     test('groups, and counts', async () => {
       const query = qb(Book, 'b')
-        .select(['author', raw('count(*)::int').as('books')])
+        .select(['author', raw(COUNT).as('books')])
         .groupBy('author')
         .having({ [raw('count(*)')]: { $gte: 1 } })
         .orderBy({ [sql.ref('books')]: 'asc' })
@@ -157,7 +158,7 @@ onEachDatabase({ entities: [...library, Account], seed: SHELF }, db => {
           .select(['name', own().count().as('books')])
           .where(1)
           .execute(),
-      ).toEqual([{ name: 'Ann', books: '2' }])
+      ).toEqual([{ name: 'Ann', books: db.per('2', { SQLite: 2, MySQL: 2 }) }])
       const newest = qb(Book)
         .select(['author', raw('max(year)').as('year')])
         .groupBy('author')
@@ -174,8 +175,11 @@ onEachDatabase({ entities: [...library, Account], seed: SHELF }, db => {
         .where({ id: [1, 2] })
         .orderBy({ id: 'desc' })
       expect([query.getQuery(), query.getParams()]).toEqual([
-        'select "b"."id" from "book" as "b" where ("b"."title" = ? and "b"."year" > ?::bigint) limit ?',
-        ["it's ?", 5, 1],
+        db.per('select "b"."id" from "book" as "b" where ("b"."title" = ? and "b"."year" > ?::bigint) limit ?', {
+          SQLite: 'select "b"."id" from "book" as "b" where ("b"."title" = ? and "b"."year" > ?) limit 1',
+          MySQL: 'select `b`.`id` from `book` as `b` where (`b`.`title` = ? and `b`.`year` > ?) limit 1',
+        }),
+        ["it's ?", 5, ...db.per([1], { SQLite: [], MySQL: [] })],
       ])
       expect(await db.query(other.getQuery(), other.getParams())).toEqual([{ id: 2 }])
     })
@@ -262,9 +266,9 @@ onEachDatabase({ entities: [...library, Account], seed: SHELF }, db => {
   })
 
   test('a fragment with values can be both selected and grouped by', async () => {
-    const century = sql`year / ${100}::int`
+    const century = db.per(sql`year / ${100}`, { MySQL: sql`year div ${100}` })
     const rows = await qb(Book)
-      .select([century.as('c'), raw('count(*)::int').as('n')])
+      .select([century.as('c'), raw(COUNT).as('n')])
       .groupBy(century)
       .orderBy({ [century]: 'asc' })
       .execute()

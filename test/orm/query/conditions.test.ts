@@ -13,7 +13,7 @@ const Doc = defineEntity({
     text: p.text().nullable(),
   },
 }).class
-const ODD = `a.b'"?$1\\`
+const ODD = `-a.b'"?$1\\`
 
 const DOCS = [
   {
@@ -121,23 +121,38 @@ onEachDatabase({ entities: [...library, Doc], seed: SHELF }, db => {
   })
 
   test.each([
-    [{ text: /^green/i }, [1]],
-    [{ text: /\btea\b/ }, [1]],
-    [{ text: /^leaves$/m }, [1]],
-    [{ text: { $re: /^(?<what>tea)\w{3}$/ } }, [2]],
-    [{ text: { $not: /pot/ } }, [1]],
-    [{ text: { $fulltext: 'leaves green' } }, [1]],
     [{ tags: { $size: 0 } }, [2]],
     [{ id: { $or: [1, { $gt: 2 }] } }, [1, 3]],
     [{ [raw('length(text)')]: { $gt: 6 } }, [1]],
     [{ [sql.lower(alias => `${alias}.text`)]: ['teapot'] }, [2]],
     [{ [sql`id % ${2} = 0`]: [] }, [2]],
-    [{ id: { $in: sql`select ${3}::int` } }, [3]],
+    [{ id: { $in: sql`select 1 + ${2}` } }, [3]],
     [{ id: raw('? + 1', [1]) }, [2]],
-    [raw('?? \\? ?', ['data', 'at']), [1]],
-    [sql`data ? 'at' and id in (${[1, 2]})`, [1]],
+    [raw('?? = ?', ['text', 'teapot']), [2]],
+    ...(db.has('PostgreSQL SQL')
+      ? [
+          [raw('?? \\? ?', ['data', 'at']), [1]],
+          [sql`data ? 'at' and id in (${[1, 2]})`, [1]],
+        ]
+      : []),
   ])('text operators and fragments: %#', async (where, expected) => {
     expect(await docs(where)).toEqual(expected)
+  })
+
+  db.testIf('full-text search')('$fulltext finds words in any order', async () => {
+    if (db.has('MySQL SQL')) await db.query('create fulltext index words on doc (text)')
+    expect(await docs({ text: { $fulltext: 'leaves green' } })).toEqual([1])
+  })
+
+  db.testIf('regular expressions').each([
+    [/^green/i, [1]],
+    [/^green/, []],
+    [/\btea\b/, [1]],
+    [/^leaves$/m, [1]],
+    [{ $re: /^(?<what>tea)\w{3}$/ }, [2]],
+    [{ $not: /pot/ }, [1]],
+  ])('a RegExp is a condition: %#', async (text, expected) => {
+    expect(await docs({ text })).toEqual(expected)
   })
 
   test('a fragment can be an order', async () => {
@@ -155,7 +170,7 @@ onEachDatabase({ entities: [...library, Doc], seed: SHELF }, db => {
     [Doc, { data: { n: undefined } }, 'INVALID_CONDITION'],
     [Doc, { data: { n: NaN } }, 'INVALID_VALUE'],
     [Doc, { data: { 'a\0': 1 } }, 'INVALID_VALUE'],
-    [Doc, { text: /\p{L}/u }, 'INVALID_VALUE'],
+    ...(db.has('PostgreSQL SQL') ? [[Doc, { text: /\p{L}/u }, 'INVALID_VALUE']] : []),
     [Doc, { 'raw()': 1 }, 'UNKNOWN_PROPERTY'],
   ])('bad condition %# is refused before any SQL', async (entity, where, code) => {
     expect([(await failure(ids(entity, where))).code, db.log]).toEqual([code, []])
@@ -178,7 +193,7 @@ onEachDatabase({ entities: [...library, Doc], seed: SHELF }, db => {
     expect([await others({ id: 1 }), await others({ name: 'Ann' })]).toEqual([2, 2])
   })
 
-  test('a RegExp matches what it matches in JavaScript, or is refused', async () => {
+  db.testIf('regular expressions')('a RegExp matches what it matches in JavaScript, or is refused', async () => {
     const texts = ['a-b.c@a', '@a', 'a\nn', 'a]', '[', 'b', '']
     await db.run(() => em().nativeDelete(Doc, {}))
     await db.save(() => texts.map(text => new Doc({ text })))
@@ -198,7 +213,7 @@ onEachDatabase({ entities: [...library, Doc], seed: SHELF }, db => {
       const pattern = new RegExp(source)
       expect(await find(pattern), source).toEqual(texts.filter(text => pattern.test(text)))
     }
-    await expect(find(/a{0,300}/)).rejects.toThrow('at most 255')
+    if (db.has('PostgreSQL SQL')) await expect(find(/a{0,300}/)).rejects.toThrow('at most 255')
     await expect(db.orm.em.count(Doc, { id: { $like: '1%' } })).rejects.toThrow('needs a text column')
   })
 })

@@ -48,9 +48,9 @@ onEachDatabase({ entities }, db => {
       [{ email: { $nin: ['c', null] } }, [1]],
       [{ email: { $in: [] } }, []],
       [{ email: { $nin: [] } }, [1, 2, 3]],
-      [{ name: { $like: 'B%' } }, []],
+      [{ name: { $like: 'B%' } }, db.per([], { SQLite: [2], MySQL: [2] })],
       [{ name: { $ilike: 'B%' } }, [2]],
-      [{ name: { $re: '^[A-Z]' } }, [1, 3]],
+      ...(db.has('regular expressions') ? [[{ name: { $re: '^[AC]' } }, [1, 3]]] : []),
       [{ name: { $not: { $in: ['Ann'] } } }, [2, 3]],
       [{ $or: [{ id: 1 }, { $and: [{ id: { $gt: 1 } }, { email: null }] }], $not: { name: 'Ann' } }, [2]],
       [{ $or: [] }, []],
@@ -92,7 +92,7 @@ onEachDatabase({ entities }, db => {
       expect(db.log).toEqual([])
     })
 
-    test('array columns have their operators', async () => {
+    db.testIf('array operators')('array columns have their operators', async () => {
       await em.persist([['a'], ['a', 'b'], []].map((labels, n) => new Customer({ name: `${n}`, labels }))).flush()
       const names = async labels =>
         (await em.find(Customer, { labels }, { orderBy: { name: 1 } })).map(found => found.name).join('')
@@ -217,11 +217,17 @@ onEachDatabase({ entities }, db => {
       expect(
         await em.execute('select id from "user" where id in (?) and name <> ? order by 1', [[1, 2], "x'?"]),
       ).toEqual([{ id: 1 }, { id: 2 }])
-      expect(await em.execute('select name from "user" where id = any($1)', [[3]], 'get')).toEqual({ name: 'Cy' })
+      const [sql, value] = db.has('PostgreSQL SQL') ? ['any($1)', [3]] : ['?', 3]
+      expect(await em.execute(`select name from "user" where id = ${sql}`, [value], 'get')).toEqual({ name: 'Cy' })
       expect(await em.execute('update "user" set role = ?', ['x'], 'run')).toMatchObject({ affectedRows: 3 })
     })
 
-    test('leaves alone a question mark that is no placeholder', async () => {
+    test('leaves alone a question mark in text, a name or a comment', async () => {
+      const sql = `select '?''?' as "a?", /* ? */ id from "user" where id = ? -- ?`
+      expect(await em.execute(sql, [1])).toEqual([{ 'a?': "?'?", id: 1 }])
+    })
+
+    db.testIf('PostgreSQL SQL')('leaves alone a question mark that is no placeholder', async () => {
       const sql = `select '?''?' as "a?", $x$?$x$ as b, E'\\'?' as c, /* ? */ '{"k":1}'::jsonb \\? 'k' as d, ?::int as e -- ?`
       expect(await em.execute(sql, [1])).toEqual([{ 'a?': "?'?", b: '?', c: "'?", d: true, e: 1 }])
       expect(await em.execute(`select '{"k":1}'::jsonb ? 'k' as it`)).toEqual([{ it: true }])

@@ -6,6 +6,7 @@ import { div } from 'ts-fp-di'
 import { describe, expect, test } from 'vitest'
 import { onEachDatabase } from '../../support/database.ts'
 import { failure } from '../../support/timing.ts'
+import { series } from '../../support/sql.ts'
 
 const Room = defineEntity({
   name: 'Room',
@@ -15,7 +16,7 @@ const Event = defineEntity({
   name: 'Event',
   properties: {
     id: p.bigint().primary(),
-    at: p.datetime(),
+    at: p.datetime().length(6),
     rank: p.integer().nullable(),
     price: p.decimal().scale(2),
     data: p.json(),
@@ -24,9 +25,12 @@ const Event = defineEntity({
 }).class
 
 // The times differ only in microseconds, and the keys are past 2^53.
-const seed = `insert into room (name) values ('b'), (null), ('a');
-  insert into event select 9007199254740990 + n, '2020-01-01'::timestamptz + (n * 7 % 5) * interval '1 microsecond', nullif(n % 4, 0), n % 3 * 0.25,
-    jsonb_build_object('n', n % 6), nullif(n % 4, 0) from generate_series(1, 23) n`
+const seed = db => `insert into room (name) values ('b'), (null), ('a');
+  insert into event (id, at, "rank", price, data, room_id) values ${Array.from({ length: 23 }, (_, index) => {
+    const [n, micros] = [index + 1, ((index + 1) * 7) % 5]
+    const at = db.per(`'2020-01-01 00:00:00.00000${micros}'`, { SQLite: `1577836800000.00${micros}` })
+    return `(${9007199254740990n + BigInt(n)}, ${at}, ${n % 4 || null}, ${(n % 3) * 0.25}, '{"n":${n % 6}}', ${n % 4 || null})`
+  })}`
 
 onEachDatabase({ entities: [Event], seed }, db => {
   const ids = entities => [...entities].map(event => event.id)
@@ -106,7 +110,9 @@ onEachDatabase({ entities: [Event], seed }, db => {
         seen.push([event.room.name, await manager.count(Room)])
       }
       expect(seen).toEqual(Array(6).fill(['b', 3]))
-      expect(db.log.filter(line => line.includes('fetch'))).toHaveLength(2)
+      expect(
+        db.log.filter(line => db.per(/fetch/, { SQLite: /from .event/, MySQL: /from .event/ }).test(line)),
+      ).toHaveLength(2)
     })
 
     test('in a lifecycle it sees the transaction, and what is put in state is saved', async () => {
@@ -121,14 +127,17 @@ onEachDatabase({ entities: [Event], seed }, db => {
     test('leaving the loop early frees the connection and the cursor', async () => {
       for (let count = 0; count < 12; count++)
         for await (const event of db.orm.em.stream(Event, { chunkSize: 2 })) if (event) break
-      expect(await db.lines("select name from pg_cursors where name <> ''")).toEqual([])
+      expect(await db.orm.em.count(Room)).toBe(3)
+      if (db.has('PostgreSQL SQL')) expect(await db.lines("select name from pg_cursors where name <> ''")).toEqual([])
     })
   })
 })
 
-onEachDatabase({ entities: [Room], needs: 'several connections' }, db => {
+onEachDatabase({ entities: [Room], needs: 'several processes' }, db => {
   test('a million rows stream through a heap that could not hold them', async () => {
-    await db.query("insert into room (name) select repeat('x', 50) from generate_series(1, 1000000)")
+    await db.query(
+      `insert into room (id, name) select (a.n - 1) * 1000 + b.n, '${'x'.repeat(50)}' from ${series(1000, 'a')}, ${series(1000, 'b')}`,
+    )
     const program = `import { defineEntity, em, lifecycle, Orm, p } from 'settle-orm'
       const Room = defineEntity({ name: 'Room', properties: { id: p.integer().primary(), name: p.string() } })
       const orm = await Orm.init({ entities: [Room], clientUrl: process.argv[1] })

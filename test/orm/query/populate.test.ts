@@ -2,6 +2,7 @@ import { defineEntity, em, NotFoundError, p, patch, ref, serialize, wrap } from 
 import { describe, expect, test } from 'vitest'
 import { onEachDatabase } from '../../support/database.ts'
 import { Author, Book, Genre, library, Publisher, SHELF } from '../../support/library.ts'
+import { series } from '../../support/sql.ts'
 
 const Review = defineEntity({
   name: 'Review',
@@ -23,7 +24,7 @@ const Review = defineEntity({
   },
 }).class
 
-const MANY = `insert into author (name) select 'n' || n from generate_series(1, 200) n;
+const MANY = `insert into author (name) select 'n' || n from ${series(200)};
   insert into book (title, author_id, publisher_id) select 'x', id, 1 from author;
   insert into book_genres select id, 'sea' from book`
 
@@ -127,7 +128,9 @@ onEachDatabase({ entities: [...library, Review], seed: SHELF }, db => {
     }))
 
   test('eager relations and * end where they come round again', async () => {
-    await db.query('insert into review (stars, book_id, answer_id) values (5, 1, 2), (1, 3, 1)')
+    await db.query(
+      'insert into review (stars, book_id, answer_id) values (5, 1, null), (1, 3, 1); update review set answer_id = 2 where id = 1',
+    )
     await db.run(async () => {
       const review = await em().findOneOrFail(Review, 2, { populate: ['good'] })
       expect([review.answer.book.title, review.good.length, (await review.answer.good.load()).length]).toEqual([

@@ -53,7 +53,7 @@ onEachDatabase({ entities: [Hall] }, db => {
   test('composite and foreign keys are made of a key that the same flush generates', async () => {
     const [hall, guest] = await build()
     expect(wrap(hall.seats[1]).getPrimaryKey()).toEqual([1n, 'B'])
-    expect(await db.rows('ticket')).toEqual([{ id: 1, seat_hall_id: '1', seat_code: 'A', holder: null }])
+    expect(await db.lines('select id, seat_hall_id, seat_code, holder from ticket')).toEqual(['1 1 A null'])
     expect([await db.lines('select * from plan'), await db.lines('select * from liked order by c')]).toEqual([
       ['1 u'],
       [`${guest.id} 1 A`, `${guest.id} 1 B`],

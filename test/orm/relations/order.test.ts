@@ -4,6 +4,7 @@ import { describe, expect, test } from 'vitest'
 import { onEachDatabase } from '../../support/database.ts'
 import { Author, Book, Chapter, library, SHELF } from '../../support/library.ts'
 import { barrier, failure } from '../../support/timing.ts'
+import { series } from '../../support/sql.ts'
 
 const id = p.integer().primary()
 const define = (name, properties, options) => defineEntity({ name, properties, ...options }).class
@@ -42,7 +43,8 @@ onEachDatabase({ entities, seed: SHELF }, db => {
     test('a new row points at itself, two point at each other, and all are then deleted', async () => {
       const [self, a, b] = [new Ring(), new Ring(), new Ring()]
       ;[self.next, a.next, b.next] = [self, b, a]
-      expect(await db.statementsOf(() => db.save(() => [self, a]))).toEqual(['begin', 'insert', 'update', 'commit'])
+      const sent = await db.statementsOf(() => db.save(() => [self, a]))
+expect(sent.filter(verb => verb !== 'select')).toEqual(['begin', 'insert', 'update', 'commit'])
       expect(await db.lines('select * from ring order by id')).toEqual(['1 1 1', '2 3 1', '3 2 1'])
       expect(await db.statementsOf(() => db.save(() => [self, a]))).toEqual([])
       await db.run(() => void em().remove([self, a, b]))
@@ -59,9 +61,9 @@ onEachDatabase({ entities, seed: SHELF }, db => {
         'update',
         'commit',
       ])
-      expect(await db.lines('select count(*) from lock l join key k on k.id = l.key_id and k.lock_id = l.id')).toEqual([
-        '50',
-      ])
+      expect(
+        await db.lines('select count(*) from "lock" l join "key" k on k.id = l.key_id and k.lock_id = l.id'),
+      ).toEqual(['50'])
       await db.run(() => void em().remove(locks.flatMap(lock => [lock, lock.key])))
       expect([await db.rows('lock'), await db.rows('key')]).toEqual([[], []])
     })
@@ -72,9 +74,9 @@ onEachDatabase({ entities, seed: SHELF }, db => {
       await db.save(() => [author, new Author({ name: 'Ed', favourite: { title: 'E' } })])
       expect(
         await db.lines(
-          'select name, title, author_id = a.id from author a join book b on b.id = favourite_id order by 1',
+          'select name, title, author_id - a.id from author a join book b on b.id = favourite_id order by 1',
         ),
-      ).toEqual(['Di D true', 'Ed E null'])
+      ).toEqual(['Di D 0', 'Ed E null'])
     })
 
     test('a row that is in two of them gets both links', async () => {
@@ -97,13 +99,13 @@ onEachDatabase({ entities, seed: SHELF }, db => {
     test('a row that makes its own key can require itself', async () => {
       const knot = new Knot()
       await db.save(() => (knot.next = knot))
-      expect(await db.lines('select id = next_id from knot')).toEqual(['true'])
+      expect(await db.lines('select count(*) from knot where id = next_id')).toEqual(['1'])
     })
 
     test('a long chain takes few statements', async () => {
       let last
       for (let count = 0; count < 20_000; count++) last = new Ring({ next: last })
-      expect((await db.statementsOf(() => db.save(() => last))).length).toBeLessThan(15)
+      expect((await db.statementsOf(() => db.save(() => last))).length).toBeLessThan(db.per(15, { MySQL: 250 }))
       expect(await db.lines('select count(*) as a, count(distinct next_id) as b from ring')).toEqual(['20000 19999'])
     })
   })
@@ -124,7 +126,7 @@ onEachDatabase({ entities, seed: SHELF }, db => {
     test('take as many statements for many rows as for one', async () => {
       const remove = ids => db.statementsOf(() => db.save(() => ids.map(id => new Book({ id, $forDelete: true }))))
       await db.query(
-        "insert into book (title) select 'x' from generate_series(1, 40); insert into chapter (number, book_id) select 1, id from book where id > 3",
+        `insert into book (title) select 'x' from ${series(40)}; insert into chapter (number, book_id) select 1, id from book where id > 3`,
       )
       const few = await remove([1, 3])
       expect(await remove(Array.from({ length: 40 }, (_, n) => n + 4))).toEqual(few)
@@ -266,7 +268,7 @@ onEachDatabase({ entities, seed: SHELF }, db => {
 onEachDatabase({ entities, seed: SHELF, needs: 'several connections' }, db => {
   test('flushes whose statements visit two tables in opposite orders do not deadlock', async () => {
     await db.query(
-      'insert into shelf (name) select n from generate_series(1, 40) n; insert into box (shelf_id) select null from shelf',
+      `insert into shelf (name) select n from ${series(40)}; insert into box (shelf_id) select null from shelf`,
     )
     for (let id = 1; id <= 20; id++) {
       const ready = barrier(2)

@@ -48,7 +48,7 @@ export function entitiesOf(tables, before) {
     if (!table) return undefined
     const [old, name] = [before?.[at], TABLES[at]]
     const options = { indexes: [], uniques: [], checks: [] }
-    const properties = { id: p[table.key]('number').primary().autoincrement(table.isSerial) }
+    const properties = { id: p[table.key]('number').primary().autoincrement(table.isSerial), n: p.integer().default(0) }
 
     for (const [family, column] of Object.entries(table.columns).filter(([, column]) => column)) {
       const { types, value, isWhole } = FAMILIES[family]
@@ -65,8 +65,8 @@ export function entitiesOf(tables, before) {
         index: { properties: indexed },
         unique: { properties: indexed },
         named: { name: `${name} by ${family}`, properties: [indexed, 'id'] },
-        partial: { properties: indexed, where: { id: { $gt: column.type } } },
-        expression: { name: `${name}_${family}_sum`, expression: `(id + ${column.type})` },
+        partial: { properties: indexed, where: { n: { $gt: column.type } } },
+        expression: { name: `${name}_${family}_sum`, expression: `(n + ${column.type})` },
       }[column.index]
       if (index && indexed) options[column.index === 'unique' && !isAdded ? 'uniques' : 'indexes'].push(index)
     }

@@ -4,8 +4,6 @@ import { onEachDatabase } from '../../support/database.ts'
 import { Tag, User } from '../../support/entities.ts'
 
 onEachDatabase({ entities: [Tag, User] }, db => {
-  const tables = async () =>
-    (await db.query(`select tablename from pg_tables where schemaname = 'public' order by 1`)).map(row => row.tablename)
   const addUser = () => db.orm.em.transactional(em => em.create(User, { name: 'Ann' }))
 
   test('clear and refresh empty the tables and restart their keys', async () => {
@@ -16,16 +14,22 @@ onEachDatabase({ entities: [Tag, User] }, db => {
     }
   })
 
-  test('create is all or nothing, and no call touches a table that is not ours', async () => {
-    await db.query(`create table theirs (code text references tag); insert into theirs values (null)`)
-    await expect(db.orm.schema.clear()).rejects.toThrow('foreign key')
+  test('no call touches a table that is not ours', async () => {
+    await db.query(
+      `create table theirs (code varchar(255) references tag (code)); insert into tag values ('a', 'a'); insert into theirs values ('a')`,
+    )
+    await expect(db.orm.schema.clear()).rejects.toThrow(/foreign key/i)
     await db.orm.schema.drop()
-    expect([await tables(), await db.rows('theirs')]).toEqual([['theirs'], [{ code: null }]])
-
-    await db.query('create table "user" ()')
-    await expect(db.orm.schema.create()).rejects.toThrow(TableExistsException)
-    expect(await tables()).toEqual(['theirs', 'user'])
+    expect([await db.tables(), await db.rows('theirs')]).toEqual([['theirs'], [{ code: 'a' }]])
+    await db.query('drop table theirs')
     await db.orm.schema.refresh()
-    expect(await tables()).toEqual(['tag', 'theirs', 'user'])
+  })
+
+  db.testIf('transactional DDL')('create is all or nothing', async () => {
+    await db.query('drop table tag')
+    await expect(db.orm.schema.create()).rejects.toThrow(TableExistsException)
+    expect(await db.tables()).toEqual(['user'])
+    await db.orm.schema.refresh()
+    expect(await db.tables()).toEqual(['tag', 'user'])
   })
 })

@@ -67,7 +67,11 @@ onEachDatabase({ entities: [] }, db => {
     const error = await failure(schema.update({ dropTables: true }))
     expect([error.constructor, error.losses]).toEqual([
       DataLossError,
-      ['drops the table gone', 'drops the column item.old', expect.stringContaining('changes item.name from')],
+      [
+        'drops the table gone',
+        'drops the column item.old',
+        ...db.per([expect.stringContaining('changes item.name from')], { SQLite: [] }),
+      ],
     ])
     expect(await schema.getUpdateSchemaSQL()).toMatch(/^-- LOSES DATA: drops the column item.old\n/)
     expect(await db.rows('item')).toEqual([{ id: 1, name: 'tea', old: 1 }])
@@ -84,7 +88,7 @@ onEachDatabase({ entities: [] }, db => {
     await become(item({ name: p.string().nullable() }))
     await db.query('insert into item (name) values (null)')
     const schema = await schemaOf(item({ added: p.integer().nullable(), name: p.string() }))
-    await expect(schema.update()).rejects.toThrow(NotNullConstraintViolationException)
+    await expect(schema.update()).rejects.toThrow(db.per(NotNullConstraintViolationException, { MySQL: /'name'/ }))
     expect(await db.rows('item')).toEqual([{ id: 1, name: null }])
   })
 
@@ -126,26 +130,35 @@ onEachDatabase({ entities: [] }, db => {
 
   test('triggers, indexes, checks and tables that we did not make are left alone', async () => {
     await become(item({ name: p.string() }))
+    const shout = 'create trigger shout before insert on item for each row'
     await db.query(`
-      create table theirs (id int references item); create view names as select id from item;
-      create index by_hand on item (name); alter table item add check (name <> '');
-      create function shout() returns trigger language plpgsql as 'begin new.name = upper(new.name); return new; end';
-      create trigger shout before insert on item for each row execute function shout()`)
-    const model = item({ name: p.text(), size: p.integer().nullable() })
+      create table theirs (id ${db.per('int', { MySQL: 'int unsigned' })} references item (id)); create view names as select id from item;
+      create index by_hand on item (name); ${db.per("alter table item add constraint filled check (name <> '');", { SQLite: '' })}
+      ${db.per(
+        `create function shout() returns trigger language plpgsql as 'begin new.name = upper(new.name); return new; end'; ${shout} execute function shout()`,
+        {
+          SQLite: 'create trigger shout after insert on item begin update item set name = upper(name); end',
+          MySQL: `${shout} set new.name = upper(new.name)`,
+        },
+      )}`)
+    const model = item({ name: p.string().length(300).nullable(), size: p.integer().nullable() })
     await become(model)
     await db.query("insert into item (name) values ('tea')")
     expect([await db.column('item', 'name'), (await (await schemaOf(model)).diff()).leftAlone]).toEqual([
       ['TEA'],
-      ['the table theirs', 'by_hand on item', 'item_name_check on item'],
+      ['the table theirs', 'by_hand on item', ...db.per(['filled on item'], { SQLite: [] })],
     ])
   })
 
-  test('a table moves to another schema, and a key becomes serial after the stored ones', async () => {
-    await become(defineEntity({ name: 'Item', properties: { id: id.autoincrement(false) } }))
-    await db.query('insert into item values (7)')
-    await become(item({}, { schema: 'stock', renamedFrom: 'public.item' }))
-    expect(await db.lines('insert into stock.item default values returning id')).toEqual(['8'])
-  })
+  db.testIf('database schemas')(
+    'a table moves to another schema, and a key becomes serial after the stored ones',
+    async () => {
+      await become(defineEntity({ name: 'Item', properties: { id: id.autoincrement(false) } }))
+      await db.query('insert into item values (7)')
+      await become(item({}, { schema: 'stock', renamedFrom: 'public.item' }))
+      expect(await db.lines('insert into stock.item default values returning id')).toEqual(['8'])
+    },
+  )
 })
 
 onEachDatabase({ entities: [], needs: 'several connections' }, db => {

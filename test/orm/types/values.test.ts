@@ -41,7 +41,10 @@ const text = maxLength =>
     ),
     maxLength,
   })
-const instant = fc.date({ min: new Date('-004000-01-01'), max: new Date('+200000-01-01'), noInvalidDate: true })
+const instant = has => {
+  const [min, max] = has('MySQL SQL') ? ['0001-01-01', '9999-12-31'] : ['-004000-01-01', '+200000-01-01']
+  return fc.date({ min: new Date(min), max: new Date(max), noInvalidDate: true })
+}
 const digits = length => fc.stringMatching(new RegExp(`^[1-9]\\d{${length - 1}}$`))
 const json = fc
   .oneof(text(5), fc.jsonValue({ maxDepth: 3 }))
@@ -50,22 +53,25 @@ const json = fc
 const bytes = fc.uint8Array()
 
 /** Each type, with the values that must survive it. */
-const TYPES = {
+const typesOf = has => ({
   string: [p.string(), text(20)],
   text: [p.text(), text(50)],
-  character: [p.character().length(2), fc.constantFrom('ab', 'a ', 'é😀')],
+  character: [p.character().length(2), fc.constantFrom('ab', has('MySQL SQL') ? 'a' : 'a ', 'é😀')],
   smallint: [p.smallint(), fc.integer({ min: -32768, max: 32767 })],
   integer: [p.integer(), fc.integer()],
   bigint: [p.bigint(), fc.bigInt({ min: -(2n ** 63n), max: 2n ** 63n - 1n })],
   bigNumber: [p.bigint('number'), fc.maxSafeInteger()],
   bigString: [p.bigint('string'), digits(18)],
   float: [p.float(), fc.integer({ min: -9999, max: 9999 }).map(n => n / 100)],
-  double: [p.double(), fc.double({ noNaN: true }).map(n => n + 0)],
-  decimal: [p.decimal().precision(25).scale(5), fc.tuple(digits(20), digits(5)).map(parts => parts.join('.'))],
+  double: [p.double(), fc.double({ noNaN: true, noDefaultInfinity: !has('infinite values') }).map(n => n + 0)],
+  decimal: [
+    p.decimal().precision(25).scale(5),
+    fc.tuple(digits(has('long decimals') ? 20 : 10), digits(5)).map(parts => parts.join('.')),
+  ],
   decimalNumber: [p.decimal('number').scale(2), fc.integer({ min: -99999, max: 99999 }).map(n => n / 100)],
   boolean: [p.boolean(), fc.boolean()],
-  datetime: [p.datetime(), instant],
-  zoneless: [p.datetime().columnType('timestamp'), instant],
+  datetime: [p.datetime(), instant(has)],
+  zoneless: [p.datetime().columnType(has('MySQL SQL') ? 'datetime(6)' : 'timestamp'), instant(has)],
   date: [p.date(), fc.constantFrom('2024-02-29', '0001-01-01', '1999-12-31')],
   time: [p.time().length(3), fc.constantFrom('00:00:00', '23:59:59.999', '24:00:00')],
   uuid: [p.uuid(), fc.uuid()],
@@ -76,30 +82,47 @@ const TYPES = {
   integers: [p.integer().array(), fc.array(fc.integer())],
   numbers: [p.type('number[]'), fc.array(fc.integer().map(n => n / 4))],
   booleans: [p.boolean().array(), fc.array(fc.boolean())],
-  datetimes: [p.datetime().array(), fc.array(instant)],
+  datetimes: [p.datetime().array(), fc.array(instant(has))],
   jsons: [p.json().array(), fc.array(json, { maxLength: 2 })],
   blobs: [p.blob().array(), fc.array(bytes.map(Buffer.from), { maxLength: 2 })],
   blob: [p.blob(), bytes.map(Buffer.from)],
   bytes: [p.uint8array(), bytes],
-  address: [p.string().columnType('cidr'), fc.constantFrom('192.0.2.0/24', '2001:db8::/32')],
-}
+  address: [
+    p.string().columnType(has('PostgreSQL SQL') ? 'cidr' : 'varchar(43)'),
+    fc.constantFrom('192.0.2.0/24', '2001:db8::/32'),
+  ],
+})
 
-const Sample = defineEntity({
-  name: 'Sample',
-  properties: {
-    id: p.integer().primary(),
-    ...Object.fromEntries(Object.entries(TYPES).map(([name, [builder]]) => [name, builder.nullable()])),
-    short: p.string().length(3).nullable(),
-    shorts: p.string().length(3).array().nullable(),
-    money: p.type(MoneyType).nullable(),
-    secret: p.type(new SaltedType()).nullable(),
-  },
-}).class
+const sampleOf = has =>
+  defineEntity({
+    name: 'Sample',
+    properties: {
+      id: p.integer().primary(),
+      ...Object.fromEntries(Object.entries(typesOf(has)).map(([name, [builder]]) => [name, builder.nullable()])),
+      short: p.string().length(3).nullable(),
+      shorts: p.string().length(3).array().nullable(),
+      money: p.type(MoneyType).nullable(),
+      secret: p.type(new SaltedType()).nullable(),
+    },
+  }).class
 const Big = defineEntity({ name: 'Big', properties: { id: p.bigint().primary(), note: p.string().nullable() } }).class
-const Token = defineEntity({
-  name: 'Token',
-  properties: { id: p.uuid().primary().defaultRaw('gen_random_uuid()'), n: p.integer() },
-}).class
+const tokenOf = has =>
+  defineEntity({
+    name: 'Token',
+    properties: {
+      id: p
+        .uuid()
+        .primary()
+        .defaultRaw(
+          has('SQLite SQL')
+            ? "lower(hex(randomblob(4))) || '-0000-4000-8000-' || lower(hex(randomblob(6)))"
+            : has('MySQL SQL')
+              ? 'uuid()'
+              : 'gen_random_uuid()',
+        ),
+      n: p.integer(),
+    },
+  }).class
 const Page = defineEntity({
   name: 'Page',
   properties: { id: p.integer().primary(), body: p.text(), savedAt: p.datetime().length(6).version() },
@@ -107,7 +130,8 @@ const Page = defineEntity({
 
 const $state = div()
 
-onEachDatabase({ entities: [Sample, Big, Token, Page] }, db => {
+onEachDatabase({ entities: has => [sampleOf(has), tokenOf(has), Big, Page] }, db => {
+  const [TYPES, [Sample, Token]] = [typesOf(db.has), db.entities]
   const save = value => db.run(() => $state(value))
   const load = (Class, key) => db.orm.em.fork().findOneOrFail(Class, key)
 
@@ -238,7 +262,7 @@ onEachDatabase({ entities: [Sample, Big, Token, Page] }, db => {
     })
   })
 
-  test('stored values that JavaScript cannot show are left alone by other changes', async () => {
+  db.testIf('PostgreSQL SQL')('stored values that JavaScript cannot show are left alone by other changes', async () => {
     await db.query(
       `insert into sample (datetime, zoneless, json, double, decimal) values ('2024-01-01 00:00:00.123456Z', 'infinity', 'null', 'NaN', 'NaN')`,
     )
@@ -252,7 +276,12 @@ onEachDatabase({ entities: [Sample, Big, Token, Page] }, db => {
   })
 
   test('keys above 2^53 are exact, and of one type on every path', async () => {
-    await db.query(`select setval('big_id_seq', 9007199254740992)`)
+    await db.query(
+      db.per(`select setval('big_id_seq', 9007199254740992)`, {
+        SQLite: "insert into sqlite_sequence values ('big', 9007199254740992)",
+        MySQL: 'alter table big auto_increment = 9007199254740993',
+      }),
+    )
     const [first, second] = await save([new Big({}), new Big({})])
     expect([first.id, second.id]).toEqual([9007199254740993n, 9007199254740994n])
     await save(new Big({ id: first.id, note: 'first', $forUpdate: true }))
@@ -281,7 +310,7 @@ onEachDatabase({ entities: [Sample, Big, Token, Page] }, db => {
     const inZone = (name, work) =>
       db.run(async () => {
         process.env.TZ = name
-        await em().execute(`set local time zone '${name}'`)
+        if (db.has('PostgreSQL SQL')) await em().execute(`set local time zone '${name}'`)
         return work()
       })
     await inZone('Asia/Tokyo', () => $state(new Sample(values)))
@@ -291,7 +320,10 @@ onEachDatabase({ entities: [Sample, Big, Token, Page] }, db => {
   })
 
   describe('a timestamp version', () => {
-    const setVersion = micros => db.query(`update page set saved_at = '2024-01-01 00:00:00.${micros}Z'`)
+    const setVersion = micros =>
+      db.query(
+        `update page set saved_at = ${db.per(`'2024-01-01 00:00:00.${micros}Z'`, { SQLite: 1704067200000 + micros / 1000, MySQL: `'2024-01-01 00:00:00.${micros}'` })}`,
+      )
 
     test('moves on with every update, however quick', async () => {
       const page = await save(new Page({ body: '0' }))

@@ -29,18 +29,24 @@ onEachDatabase({ entities: [...entities, Wide, Item] }, db => {
   test('7,000 rows of 10 columns go in one transaction, with as few statements as 2 rows', async () => {
     const many = make => Array.from({ length: 7000 }, (_, n) => make(n + 1))
     const rows = many(wide)
-    expect(await db.statementsOf(() => save(rows))).toEqual(['begin', 'insert', 'commit'])
+    // MySQL takes them in parts.
+    const sent = async entities => {
+      const verbs = await db.statementsOf(() => save(entities))
+      expect(verbs.length).toBeLessThan(50)
+      return db.per(verbs, { MySQL: [...new Set(verbs)].filter(verb => verb !== 'select') })
+    }
+    expect(await sent(rows)).toEqual(['begin', 'insert', 'commit'])
     expect(rows.every(row => row.id === row.c0)).toBe(true)
-    expect(await db.statementsOf(() => save(many(id => wide(-id, { id, $forUpdate: true }))))).toEqual([
+    expect(await sent(many(id => wide(-id, { id, $forUpdate: true })))).toEqual([
       'begin',
-      'lock',
+      ...db.lock,
       'update',
       'commit',
     ])
     expect(await db.orm.em.count(Wide, { c9: { $lt: 0 } })).toBe(7000)
-    expect(await db.statementsOf(() => save(many(id => new Wide({ id, $forDelete: true }))))).toEqual([
+    expect(await sent(many(id => new Wide({ id, $forDelete: true })))).toEqual([
       'begin',
-      'lock',
+      ...db.lock,
       'delete',
       'commit',
     ])
@@ -48,8 +54,8 @@ onEachDatabase({ entities: [...entities, Wide, Item] }, db => {
   })
 
   test('rows that leave out different columns keep their order and the defaults of the database', async () => {
-    await db.query('alter table wide alter c1 set default -1')
-    onTestFinished(() => db.query('alter table wide alter c1 drop default'))
+    await db.query('alter table wide drop column c1; alter table wide add column c1 int default -1')
+    onTestFinished(() => db.query('alter table wide drop column c1; alter table wide add column c1 int'))
     const rows = await save(Array.from({ length: 7000 }, (_, n) => wide(n + 1, n % 100 ? {} : { c1: undefined })))
     expect(rows.every(row => row.id === row.c0)).toBe(true)
     expect(await db.orm.em.count(Wide, { c1: -1 })).toBe(70)
@@ -60,7 +66,7 @@ onEachDatabase({ entities: [...entities, Wide, Item] }, db => {
     await db.statementsOf(() =>
       save([new User({ name: 'A' }), new Tag({ code: 'a', label: 'a' }), new Account({ balance: 0 })]),
     )
-    expect(db.log.flatMap(line => /into "(\w+)"/.exec(line)?.[1] ?? [])).toEqual(['account', 'tag', 'user'])
+    expect(db.log.flatMap(line => /into .(\w+)/.exec(line)?.[1] ?? [])).toEqual(['account', 'tag', 'user'])
   })
 
   test('onUpdate runs for a change, and yields to a value that the caller sets', async () => {
@@ -93,10 +99,18 @@ onEachDatabase({ entities: [...entities, Wide, Item] }, db => {
     expect(() => manager.persist({ code: 'b' })).toThrow('Expected an entity')
   })
 
-  test('a row that a trigger swallows is an error', async () => {
-    await db.query(`create function swallow() returns trigger language plpgsql as $$ begin return case when new.name = 'x' then null else new end; end $$;
-      create trigger swallow before insert on "user" for each row execute function swallow()`)
-    onTestFinished(() => db.query('drop function swallow cascade'))
+  // A trigger of MySQL can only fail.
+  test.skipIf(db.has('MySQL SQL'))('a row that a trigger swallows is an error', async () => {
+    await db.query(
+      db.per(
+        `create function swallow() returns trigger language plpgsql as $$ begin return case when new.name = 'x' then null else new end; end $$;
+      create trigger swallow before insert on "user" for each row execute function swallow()`,
+        {
+          SQLite: `create trigger swallow before insert on "user" when new.name = 'x' begin select raise(ignore); end`,
+        },
+      ),
+    )
+    onTestFinished(() => db.query(db.per('drop function swallow cascade', { SQLite: 'drop trigger swallow' })))
     await expect(save([new User({ name: 'x' }), new User({ name: 'y' })])).rejects.toMatchObject({
       code: 'ROW_NOT_WRITTEN',
     })

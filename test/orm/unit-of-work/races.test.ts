@@ -32,7 +32,8 @@ onEachDatabase({ entities: [...entities, Login], needs: 'several connections' },
 
   test('racing upserts succeed when they also share a second unique key', async () => {
     // Indexes are filled oldest first, so a slow one holds each racer after it has found no conflict.
-    await db.query(`create function slow(int) returns int immutable language plpgsql
+    if (db.has('PostgreSQL SQL'))
+      await db.query(`create function slow(int) returns int immutable language plpgsql
         as 'begin perform pg_sleep(0.01); return $1; end';
       create index slow on login (slow(id));
       alter table login drop constraint login_pkey, drop constraint login_email_unique;

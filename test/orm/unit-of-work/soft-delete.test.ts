@@ -49,7 +49,7 @@ const seed = `insert into member (email) values ('a'); insert into post (member_
 const WITH_DELETED = { filters: { [SOFT_DELETABLE_FILTER]: false } }
 
 onEachDatabase({ entities: [Member], seed }, db => {
-  const deleted = table => db.column(table, 'deleted_at is not null')
+  const deleted = async table => (await db.column(table, 'deleted_at')).map(time => time !== null)
   const load = options => em().findOneOrFail(Member, 1, options)
   const remove = () => db.save(() => new Member({ id: 1, $forDelete: true }))
 
@@ -66,10 +66,9 @@ onEachDatabase({ entities: [Member], seed }, db => {
       await deleted('login'),
       await db.lines('select * from member_clubs'),
     ]).toEqual([[true], [true, true, true], [false], ['1 1']])
-    expect(await db.lines('select p.deleted_at = m.deleted_at from post p, member m order by p.id')).toEqual([
-      'true',
-      'true',
-      'false',
+    expect(await db.lines('select p.id from post p join member m on p.deleted_at = m.deleted_at order by 1')).toEqual([
+      '1',
+      '2',
     ])
   })
 
@@ -150,11 +149,11 @@ onEachDatabase({ entities: [Member], seed }, db => {
     await db.save(() => [new Member({ email: 'a', note: 'second' }), new Member({ id: 1, $forDelete: true })])
     await db.save(() => new Member({ email: 'a', note: 'upserted', $forUpsert: true }))
     await db.run(() => em().upsert(Member, { email: 'b' }, { onConflictFields: ['email'] }))
-    expect(await db.lines('select email, note, deleted_at is null from member order by id')).toEqual([
-      'a null false',
-      'a upserted true',
-      'b null true',
-    ])
+    expect(
+      await db.lines(
+        "select email, note, case when deleted_at is null then 'true' else 'false' end as alive from member order by id",
+      ),
+    ).toEqual(['a null false', 'a upserted true', 'b null true'])
   })
 
   test('any value can mark a row, and a new row gets the initial one', async () => {

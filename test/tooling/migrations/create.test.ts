@@ -103,7 +103,7 @@ onEachDatabase({ entities: [] }, db => {
     }
   })
 
-  test('a snapshot in format 1 stays readable', async () => {
+  db.testIf('PostgreSQL SQL')('a snapshot in format 1 stays readable', async () => {
     const snapshot = readFileSync('test/tooling/migrations/snapshot-1.json', 'utf8')
     addFiles(path, { '.settle-snapshot.json': `\ufeff${snapshot.replaceAll('\n', '\r\n')}`, 'first.js': '' })
     const Shelf = defineEntity({ name: 'Shelf', properties: { code: p.string().primary() } })

@@ -51,17 +51,43 @@ onEachDatabase({ entities: [] }, db => {
     await expect(migrator.up({ step: 1 })).rejects.toThrow('"step"')
   })
 
-  test('a failure takes the whole run back, and says where it was', async () => {
+  db.testIf('transactional DDL')('a failure takes the whole run back, and says where it was', async () => {
     const migrator = await migratorOf([a, broken])
     const error = await failure(migrator.up())
     expect([error.constructor, error.migration, error.statement]).toEqual([MigrationError, 'broken', 'select nonsense'])
     expect([await tables(), await migrator.getExecuted()]).toEqual([[], []])
   })
 
+  db.testIf('MySQL SQL')('where DDL commits by itself, a failure says exactly what stays', async () => {
+    const mixed = creating('mixed', {
+      up() {
+        for (const sql of [
+          'insert into a values (1)',
+          'create table half (id int)',
+          'insert into a values (2)',
+          'select nonsense',
+        ])
+          this.addSql(sql)
+      },
+    })
+    const migrator = await migratorOf([a, mixed, b])
+    const error = await failure(migrator.up())
+    expect([error.migration, error.statement]).toEqual(['mixed', 'select nonsense'])
+    expect(error.message).toMatch(/3 of its statements had succeeded, and the first 2 stay.*Committed before that: a/)
+    expect([await tables(), await db.rows('a'), names(await migrator.getExecuted())]).toEqual([
+      ['a', 'half'],
+      [{ id: 1 }],
+      ['a'],
+    ])
+  })
+
   test('without allOrNothing, those before it stay', async () => {
     const migrator = await migratorOf([a, broken, b], { allOrNothing: false })
     await expect(migrator.up()).rejects.toThrow('Committed before that: a.')
-    expect([await tables(), names(await migrator.getExecuted())]).toEqual([['a'], ['a']])
+    expect([await tables(), names(await migrator.getExecuted())]).toEqual([
+      db.per(['a'], { MySQL: ['a', 'half'] }),
+      ['a'],
+    ])
   })
 
   test('one that is not transactional says how far it got', async () => {
@@ -71,7 +97,7 @@ onEachDatabase({ entities: [] }, db => {
     expect([await tables(), names(await migrator.getPending())]).toEqual([['a', 'half'], ['loose']])
   })
 
-  test('one that is not transactional can index concurrently', async () => {
+  db.testIf('PostgreSQL SQL')('one that is not transactional can index concurrently', async () => {
     const index = creating('index', {
       isTransactional: () => false,
       up() {
@@ -102,7 +128,7 @@ onEachDatabase({ entities: [] }, db => {
     expect((await db.rows('tag')).map(tag => tag.label)).toEqual(['why?', 'how?', 'knex', '?', 'later', '3'])
   })
 
-  test("they can be a part of the caller's transaction", async () => {
+  db.testIf('transactional DDL')("they can be a part of the caller's transaction", async () => {
     const orm = await open([a, b])
     const run = async (em, to) => orm.migrator.up({ transaction: em, to })
     await orm.em.transactional(em => run(em, 'a'))
@@ -113,7 +139,7 @@ onEachDatabase({ entities: [] }, db => {
 
   test("MikroORM's history is taken over, and nothing runs again", async () => {
     await db.query(`
-      create table mikro_orm_migrations (id serial primary key, name varchar(255), executed_at timestamptz default current_timestamp);
+      create table mikro_orm_migrations (id ${db.per('serial', { SQLite: 'integer' })} primary key, name varchar(255), executed_at ${db.per('timestamptz', { SQLite: 'datetime', MySQL: 'datetime' })} default current_timestamp);
       insert into mikro_orm_migrations (name) values ('gone'), ('a.ts'), ('b'); create table a (id int); create table b (id int)`)
     const migrator = await migratorOf([a, b, c])
     expect([names(await migrator.up()), names(await migrator.down({ to: 'a' }))]).toEqual([['c'], ['c', 'b', 'a']])

@@ -24,14 +24,12 @@ export function tokenise(sql: string, escapes: Escapes): Token[] {
     if (text === '(') levels.push({ start, tokens: [] })
     else if (text === ')' && levels.length > 1) {
       const group = levels.pop()!
-      levels
-        .at(-1)!
-        .tokens.push({
-          text: sql.slice(group.start, start + 1),
-          start: group.start,
-          end: start + 1,
-          inner: group.tokens,
-        })
+      levels.at(-1)!.tokens.push({
+        text: sql.slice(group.start, start + 1),
+        start: group.start,
+        end: start + 1,
+        inner: group.tokens,
+      })
     } else if (!/^(--|\/\*)/.test(text)) levels.at(-1)!.tokens.push({ text, start, end: start + text.length })
   }
   return levels[0]!.tokens

@@ -18,11 +18,14 @@ import {
   quote,
   toMilliseconds,
 } from './expressions.js'
+import { leftToDefault } from './insert.js'
 import { json } from './json.js'
 import { mySqlSchema } from './schema/dialect.js'
 import { cellOfRaw, rawValue, readerFor, toParameter } from './values.js'
 import { batchWriter } from './write-batch.js'
 
+/** Each server takes one spelling before NOWAIT, and runs only the comment that is meant for it. */
+const FOR_SHARE = '/*!80001 for share */ /*M! lock in share mode */'
 const WHEN_TAKEN = { wait: '', skip: ' skip locked', fail: ' nowait' }
 
 /** It uses only what MySQL 8 has, and as far as it can only what MariaDB has too. */
@@ -77,9 +80,8 @@ export const mySqlDialect: Dialect = {
   oneOf,
   orderBy,
   deleteFrom: (from, alias) => `delete ${alias} from ${from}`,
-  leftToDefault: () => 'default',
-  lock: ({ exclusive, whenTaken }) =>
-    `${exclusive ? 'for update' : whenTaken === 'wait' ? 'lock in share mode' : 'for share'}${WHEN_TAKEN[whenTaken]}`,
+  leftToDefault,
+  lock: ({ exclusive, whenTaken }) => `${exclusive ? 'for update' : FOR_SHARE}${WHEN_TAKEN[whenTaken]}`,
   nextVersion,
   toMilliseconds,
   now: 'now(3)',
@@ -98,7 +100,7 @@ export const mySqlDialect: Dialect = {
 export const mariaDbDialect: Dialect = {
   ...mySqlDialect,
   name: 'MariaDB',
-  lock: ({ exclusive, whenTaken }) => `${exclusive ? 'for update' : 'lock in share mode'}${WHEN_TAKEN[whenTaken]}`,
+
   ...batchWriter({ insertsReturn: true }),
 }
 

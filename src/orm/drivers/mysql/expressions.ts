@@ -62,14 +62,21 @@ const RESPELLED: Record<string, string> = { '[^]': '[\\s\\S]', '[]': '(?!)' }
 export function matchRegExp(sql: string, { source, flags }: RegExp, printer: Printer): string {
   if (/[yv]/.test(flags)) throw new InvalidValue('the database cannot run this kind of RegExp')
   const pattern = source.replace(
-    /\\u\{(\w+)\}|\\u(\w{4})|\\[^]|\[(?:\\[^]|[^\]\\])*\]/g,
-    (token, long?: string, short?: string) =>
-      (long ?? short)
-        ? `\\x{${long ?? short}}`
-        : (RESPELLED[token] ??
-          token.replace(/\\u(\w{4})|\\[^]/g, (each, code?: string) => (code ? `\\x{${code}}` : each))),
+    /\\u\{\w+\}|\\u\w{4}|\\[^]|\[(?:\\[^]|[^\]\\])*\]/g,
+    token => RESPELLED[token] ?? respell(token),
   )
   return `${sql} regexp ${printer.add(encodeText(`(?${flags.replace(/[^ims]/g, '')}${flags.includes('i') ? '' : '-i'})${pattern}`))}`
+}
+
+/** Takes an escape, or a class. In that, they would see more in `[`, in `&` and in a hyphen beside `\w`. */
+function respell(token: string): string {
+  return token.replace(
+    /\\u\{(\w+)\}|\\u(\w{4})|-?\\[dsw]-?|\\[^]|(?!^)[[&]/gi,
+    (part, long?: string, short?: string) => {
+      if (part.startsWith('\\u') && (long ?? short)) return `\\x{${long ?? short}}`
+      return part.length === 1 ? `\\${part}` : part.replace(/^-|(?<=\w)-$/g, '\\-')
+    },
+  )
 }
 
 export function oneOf(

@@ -73,6 +73,9 @@ export function numberedAlike(
   return runsOf(rows, (a, b) => (a.cells[counter.index] === undefined) === (b.cells[counter.index] === undefined))
 }
 
+/** For a counter, DEFAULT means 0, which would be stored as that. */
+export const leftToDefault = (column: Column): string => (column.autoincrement ? 'null' : 'default')
+
 function send(
   { batch, context, onDuplicate }: Insertion,
   columns: readonly Column[],
@@ -82,7 +85,7 @@ function send(
   const printer = context.printer()
   const tuples = rows.map(cells =>
     columns
-      .map(column => (cells[column.index] === undefined ? 'default' : printer.cell(column, cells[column.index]!)))
+      .map(column => (cells[column.index] === undefined ? leftToDefault(column) : printer.cell(column, cells[column.index]!)))
       .join(', '),
   )
   const sql =

@@ -11,6 +11,11 @@ export const json = jsonByPaths({
     const value = `json_extract(${document}, ${path})`
     return `(case when json_type(${value}) <> 'NULL' then ${unquoted(value)} end)`
   },
+  // MariaDB takes a key that starts with a hyphen for a mistake, unless the document and the path both escape that.
+  respell: (document, path) =>
+    path.includes('"-')
+      ? [`replace(${document}, '"-', '"\\\\u002d')`, path.replaceAll('"-', '"\\u002d')]
+      : [document, path],
   typeOf: value => `json_type(${value})`,
   types: {
     string: "'STRING'",

@@ -35,6 +35,9 @@ export function readerFor(storage: Storage): ((value: unknown) => Cell) | undefi
       return Number
     case 'float':
       return value => shortestFloat(Number(value))
+    case 'bigint':
+      // One that was read out of JSON has come as a decimal.
+      return value => String(value).replace(/\.0+$/, '')
     case 'boolean':
       return value => Number(Buffer.isBuffer(value) ? value[0] : value) !== 0
     case 'datetime':

@@ -3,6 +3,8 @@ import { jsonByPaths } from '../json-by-paths.js'
 export const json = jsonByPaths({
   at: (document, path) => `(${document} -> ${path})`,
   scalar: (document, path) => `json_extract(${document}, ${path})`,
+  // Before version 3.47 a key ends at any quote, even after a backslash.
+  respell: (document, path) => [document, path.replace(/\\[^]/g, escape => (escape === '\\"' ? '\\u0022' : escape))],
   typeOf: value => `json_type(${value})`,
   types: {
     string: "'text'",

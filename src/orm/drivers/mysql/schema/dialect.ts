@@ -6,6 +6,9 @@ import { literal, quote } from '../expressions.js'
 import { toParameter } from '../values.js'
 import { alter } from './alter.js'
 import { exists, introspect, normalise } from './introspect.js'
+import type { Runner } from '../../dialect.js'
+import { ForeignKeyConstraintViolationException } from '../../exceptions.js'
+import type { TableShape } from '../../../schema/shape.js'
 
 /** Locks are the server's, so the name has the database in it. */
 const LOCK = "concat('settle ', md5(database()))"
@@ -30,8 +33,20 @@ export const mySqlSchema: SchemaDialect = {
   alter,
   drop: tables => [UNCHECKED, `drop table if exists ${tables.map(({ name }) => quote(name)).join(', ')}`, CHECKED],
   clear: tables => [UNCHECKED, ...tables.map(({ name }) => `truncate table ${quote(name)}`), CHECKED],
+  checkClear,
   tryLock: () => ({ sql: `select 1 from dual where get_lock(${LOCK}, 0)` }),
   unlock: { sql: `do release_lock(${LOCK})` },
+}
+
+async function checkClear(runner: Runner, tables: readonly TableShape[]): Promise<void> {
+  const names = new Set(tables.map(table => table.name))
+  const { rows } = await runner.query({
+    sql: 'select table_name, referenced_table_name from information_schema.referential_constraints where constraint_schema = database()',
+  })
+  const [table, target] = (rows as [string, string][]).find(([from, to]) => names.has(to) && !names.has(from)) ?? []
+  if (table === undefined) return
+  const message = `Cannot clear ${target}: a foreign key of ${table}, which no entity has, refers to it.`
+  throw new ForeignKeyConstraintViolationException({ code: 'ER_TRUNCATE_ILLEGAL_FK', table, message })
 }
 
 function defaultOf(column: Column): string | undefined {

@@ -32,7 +32,7 @@ export const sqliteSchema: SchemaDialect = {
   apply: applyKeeping,
   verify: verifyForeignKeys,
   around: statements =>
-    statements.some(isRebuild)
+    statements.some(sql => isRebuild(sql) || sql.startsWith('drop table'))
       ? ['pragma foreign_keys = off', 'begin immediate', ...statements, 'commit', 'pragma foreign_keys = on']
       : statements,
   // A transaction has the whole database to itself.
