@@ -31,7 +31,7 @@ module.exports = {
       name: 'clients-in-drivers',
       severity: 'error',
       from: { pathNot: '^src/orm/drivers/' },
-      to: { path: 'node_modules/(pg|knex)/', dependencyTypesNot: ['type-only'] },
+      to: { path: 'node_modules/(pg|knex|mysql2|better-sqlite3)/', dependencyTypesNot: ['type-only'] },
     },
     {
       name: 'dialects-in-drivers',

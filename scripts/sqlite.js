@@ -10,7 +10,8 @@ export function provideSqlite() {
   spawnSync('npm rebuild better-sqlite3 --loglevel=error', {
     shell: true,
     stdio: 'ignore',
-    env: { JOBS: 'max', ...process.env },
+    // With full optimisation, SQLite takes minutes to compile.
+    env: { JOBS: 'max', CFLAGS: '-O1', ...process.env },
   })
   return works()
 }

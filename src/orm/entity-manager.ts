@@ -1,8 +1,6 @@
-import type { ConnectionType } from './session/replicas.js'
-import { knexOver } from './drivers/knex-over.js'
-import type { NativeOptions } from './query/direct-write.js'
 import type { Knex } from 'knex'
 import type { TransactionMode } from './drivers/driver.js'
+import { knexOver } from './drivers/knex-over.js'
 import { assignWith, type AssignOptions } from './entity/assign.js'
 import { createEntity } from './entity/create.js'
 import type { EntityData } from './entity/data.js'
@@ -13,9 +11,11 @@ import { referenceTo } from './entity/related.js'
 import type { Scheduled } from './entity/state.js'
 import type { Role } from './manager/context.js'
 import { Finders } from './manager/finders.js'
+import type { NativeOptions } from './query/direct-write.js'
+import type { ConnectionType } from './session/replicas.js'
 
 import type { EntityName } from './metadata/entity-schema.js'
-import { checkChoice, checkOptions } from './options.js'
+import { checkOptions } from './options.js'
 import { QueryBuilder } from './query-builder/query-builder.js'
 import type { FilterQuery, Primary } from './query/filter-query.js'
 import type { FilterSelection } from './query/filters.js'
@@ -23,17 +23,13 @@ import { execute, nativeDelete, nativeUpdate, type QueryResult } from './query/n
 import { makeRepository, type RepositoryOf } from './repository.js'
 import type { Database } from './session/database.js'
 import { Session } from './session/session.js'
-import { checkSchemaName, FlushMode, type Settings } from './session/settings.js'
+import { forkSettings, type ForkOptions, type Settings } from './session/settings.js'
 import { begin, commit, rollback, transactional, type TransactionOptions } from './session/transactional.js'
 import type { UpsertOptions } from './unit-of-work/conflict-rule.js'
 import { flush } from './unit-of-work/flush.js'
 import { mapRow, merge } from './unit-of-work/merge.js'
 import { UnitOfWork } from './unit-of-work/unit-of-work.js'
 import { insert, upsert } from './unit-of-work/write-now.js'
-
-export interface ForkOptions extends Partial<Pick<Settings, 'flushMode' | 'loggerContext' | 'schema'>> {
-  clear?: true
-}
 
 type Data<T> = EntityData<NoInfer<T>> | NoInfer<T>
 type Entities = object | Iterable<object>
@@ -177,21 +173,13 @@ export class EntityManager extends Finders {
    * not saved by a lifecycle: flush it yourself.
    */
   fork(options?: ForkOptions): EntityManager {
-    const { database, unitOfWork } = this.anySession()
-    if (options === undefined) return EntityManager.open(database, unitOfWork.settings)
-    checkOptions('fork', options?.clear ? { ...options, clear: undefined } : options, [
-      'flushMode',
-      'loggerContext',
-      'schema',
-    ])
-    const {
-      flushMode = unitOfWork.settings.flushMode,
-      loggerContext = unitOfWork.settings.loggerContext,
-      schema = unitOfWork.settings.schema,
-    } = options
-    checkChoice('fork', 'flushMode', flushMode, Object.values(FlushMode))
-    checkSchemaName('fork', schema, database.dialect)
-    return EntityManager.open(database, { ...unitOfWork.settings, flushMode, loggerContext, schema })
+    const { database, unitOfWork, needsPrimary } = this.anySession()
+    const forked = EntityManager.open(
+      database,
+      options === undefined ? unitOfWork.settings : forkSettings(unitOfWork.settings, options, database.dialect),
+    )
+    forked.ownSession.unitOfWork.needsPrimary = needsPrimary
+    return forked
   }
 
   /**

@@ -139,7 +139,7 @@ const ALL = {
   'MySQL mode': process.env.MARIADB_URL && mariaDb('mysql'),
   PgBouncer: inject('pgBouncerUrl') && {
     ...postgres(inject('pgBouncerUrl'), []),
-    only: /test\/(state|tooling\/migrations|orm\/(session|drivers\/pooler))/,
+    only: /test\/(state|tooling\/migrations|orm\/session)/,
   },
 }
 

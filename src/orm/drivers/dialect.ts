@@ -1,4 +1,4 @@
-import type { Column, Index } from '../metadata/model.js'
+import type { Column } from '../metadata/model.js'
 import type { Printer } from '../query/printer.js'
 import type { Cell, Row, Storage } from '../types/value-type.js'
 import type { Batch, Returned, WriteBatch } from '../unit-of-work/batch.js'

@@ -131,7 +131,7 @@ export function jsonByPaths(
       return whereThereIs(json, testWhole(json, operator, operand, printer), operator === '$ne')
 
     const [stored, sign] = [scalar(document, keys, printer), sqlOperator(operator as '$eq')]
-    if (holdsDigits) return `${sql.digits(stored)} ${sign} ${sql.digits(printer.add(String(operand)))}`
+    if (holdsDigits) return `${sql.digits(stored)} ${sign} ${sql.digits(printer.add(`${operand as string}`))}`
     if (typeof operand === 'string')
       return `${operator === '$eq' ? stored : sql.text(stored)} ${sign} ${printer.add(operand)}`
     return `(case when ${is(json, 'number')} then ${sql.number(stored)} end) ${sign} ${bindNumber(operand, printer)}`

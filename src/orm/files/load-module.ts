@@ -32,7 +32,7 @@ export function exportsOf(module: Record<string, unknown>): unknown[] {
   const values = Object.values(module)
   const nested = [module.default, ...values].flatMap(value =>
     Array.isArray(value) || (value === module.default && value?.constructor === Object)
-      ? (Object.values(value as object) as unknown[])
+      ? (Object.values(value) as unknown[])
       : [],
   )
   return [...new Set([module.default, ...values, ...nested])]

@@ -1,6 +1,6 @@
+import type { Jiti, TransformOptions } from 'jiti'
 import { createRequire } from 'node:module'
 import { dirname } from 'node:path'
-import type { Jiti, TransformOptions } from 'jiti'
 import type TypeScript from 'typescript'
 import { importPeer } from '../optional-peer.js'
 
@@ -30,7 +30,7 @@ function withoutDecorators({ source, filename, ts: isTyped }: TransformOptions):
     experimentalDecorators: options?.experimentalDecorators ?? source.includes('/legacy'),
     emitDecoratorMetadata: options?.emitDecoratorMetadata ?? (!options && source.includes('/legacy')),
     useDefineForClassFields:
-      options?.useDefineForClassFields ?? (options?.target ?? Infinity) >= ts.ScriptTarget.ES2022,
+      options?.useDefineForClassFields ?? (options?.target ?? ts.ScriptTarget.ESNext) >= ts.ScriptTarget.ES2022,
     strictNullChecks: options?.strictNullChecks ?? options?.strict,
     target: ts.ScriptTarget.ES2022,
     module: ts.ModuleKind.ESNext,

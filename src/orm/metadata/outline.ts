@@ -1,5 +1,5 @@
-import { need } from '../drivers/capabilities.js'
 import { isDeepStrictEqual } from 'node:util'
+import { need } from '../drivers/capabilities.js'
 import { InvalidValue } from '../types/value-type.js'
 import type { Catalog } from './catalog.js'
 import { checkIdentifier, hintsOf } from './check-options.js'
@@ -52,11 +52,11 @@ export class Outline {
         formerNames: hintsOf(options).flatMap(hint => {
           const [name, schema] = hint.split('.', 2).reverse() as [string, string?]
           return [{ name: hint }, { schema, name }, { schema, name: naming.classToTableName(name) }]
-        }) as Table['formerNames'],
+        }),
         root: this.meta,
         columns: [] as Column[],
         prototypes: new Set(),
-      } as Outline['table'])
+      } as unknown as Outline['table'])
     if ((tableName ?? this.table.name) !== this.table.name || schema !== this.table.schema) {
       throw new InvalidValue(`it is stored in the table of ${this.table.root.name}, and cannot name another`)
     }

@@ -1,7 +1,7 @@
 import { need } from '../drivers/capabilities.js'
 import type { Dialect } from '../drivers/dialect.js'
-import { invalidOption } from '../options.js'
 import type { Metadata } from '../metadata/metadata.js'
+import { checkChoice, checkOptions, invalidOption } from '../options.js'
 import { checkFilter, type GlobalFilter, type GlobalFilterOptions } from '../query/filters.js'
 
 /** When a query flushes first. */
@@ -45,4 +45,20 @@ export function checkSchemaName(subject: string, schema: unknown, dialect: Diale
   const { maxIdentifierLength } = dialect
   if (typeof schema === 'string' && /^[^\0]+$/.test(schema) && Buffer.byteLength(schema) <= maxIdentifierLength) return
   throw invalidOption(subject, 'schema', `a name of 1 to ${maxIdentifierLength} bytes`)
+}
+
+export interface ForkOptions extends Partial<Pick<Settings, 'flushMode' | 'loggerContext' | 'schema'>> {
+  clear?: true
+}
+
+export function forkSettings(settings: Settings, options: ForkOptions, dialect: Dialect): Settings {
+  checkOptions('fork', options?.clear ? { ...options, clear: undefined } : options, [
+    'flushMode',
+    'loggerContext',
+    'schema',
+  ])
+  const { flushMode = settings.flushMode, loggerContext = settings.loggerContext, schema = settings.schema } = options
+  checkChoice('fork', 'flushMode', flushMode, Object.values(FlushMode))
+  checkSchemaName('fork', schema, dialect)
+  return { ...settings, flushMode, loggerContext, schema }
 }

@@ -74,7 +74,7 @@ export class Migrator {
   ): Promise<MigrationResult> {
     const options = typeof first === 'object' ? first : { path: first, blank: isBlank, initial: isInitial, name: title }
     checkOptions('migrator.create', options, ['name', 'blank', 'initial', 'allowDataLoss', 'path'])
-    const { name, blank, initial, path, allowDataLoss } = options as CreateMigrationOptions
+    const { name, blank, initial, path, allowDataLoss } = options
     if (blank && initial) throw invalidOption('migrator.create', 'blank', 'left out for an initial migration')
     const drafts = this.#drafts(path)
     return this.#inTurn(async () => {

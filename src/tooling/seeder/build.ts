@@ -66,7 +66,9 @@ function build(base: EntityMetadata, given: Data, way: Way, index: number): obje
     const value =
       relation.kind === 'toOne' ? linked(entity, relation, rule, way) : rule && related(entity, relation, rule, way)
     // What was made on the way may have linked back to it already.
-    const all = Array.isArray(value) ? [...(membersOf(entity, relation as ToMany)?.list ?? []), ...value] : value
+    const all = Array.isArray(value)
+      ? [...(membersOf(entity, relation as ToMany)?.list ?? []), ...(value as object[])]
+      : value
     if (all) assignWith(entity, { [relation.name]: all }, undefined, undefined)
   }
   return entity
