@@ -1,4 +1,11 @@
+import { registerHooks } from 'node:module'
 import { CONCURRENCY, workloads } from './workloads.js'
+
+// Every contender gets the same clients, and the project's own better-sqlite3 may be built for another Node.
+registerHooks({
+  resolve: (specifier, context, next) =>
+    next(specifier, /^(better-sqlite3|mysql2)$/.test(specifier) ? { ...context, parentURL: import.meta.url } : context),
+})
 
 const [name, url] = process.argv.slice(2)
 const { open } = await import(`./contenders/${name}.js`)

@@ -1,14 +1,6 @@
 // What each contender is asked to do, and what must be stored afterwards.
 import { isDeepStrictEqual } from 'node:util'
 
-export const TABLES = `create table item (
-  id serial primary key, sku varchar(255) not null unique, name varchar(255) not null,
-  quantity int not null, active boolean not null, created_at timestamptz not null);
-  create table crate (id serial primary key, label varchar(255) not null, packed_at timestamptz not null);
-  create table part (
-    id serial primary key, crate_id int not null references crate, name varchar(255) not null, weight int not null);
-  create index on part (crate_id)`
-
 export const CONCURRENCY = 8
 
 const range = (count, from = 1) => Array.from({ length: count }, (_, index) => from + index)
@@ -19,7 +11,7 @@ const item = n => ({
   active: n % 2 === 0,
   createdAt: new Date(1.7e12 + n * 1000),
 })
-const items = count => range(count).map(item)
+export const items = count => range(count).map(item)
 
 const crates = () =>
   range(1000).map(n => ({
@@ -28,25 +20,45 @@ const crates = () =>
     parts: range(10).map(weight => ({ name: `Part ${n}`, weight })),
   }))
 
-/** Fills the table with the same rows as `items`. */
-const seedItems = count => `insert into item (sku, name, quantity, active, created_at)
-  select 'sku-' || n, 'Item ' || n, n % 100, n % 2 = 0, to_timestamp(1.7e9 + n) from generate_series(1, ${count}) n;
-  analyze item`
+/** Empty tables are not analysed: the server would then check each foreign key by a scan, which would dwarf all else. */
+async function fill(db, table, columns, rows) {
+  const literal = value =>
+    value instanceof Date ? db.instant(value) : typeof value === 'string' ? `'${value}'` : value
+  await db.query(`insert into ${table} (${columns}) values ${rows.map(row => `(${row.map(literal)})`)}`)
+  await db.query(db.analyse(table))
+}
 
-// Empty tables are not analysed: the server would then check each foreign key by a scan, which would dwarf all else.
-const SEED_CRATES = `insert into crate (label, packed_at) select 'Crate ' || n, to_timestamp(1.7e9 + n) from generate_series(1, 1000) n;
-  insert into part (crate_id, name, weight) select id, 'Part ' || id, w from crate, generate_series(1, 10) w order by id, w;
-  analyze crate, part`
+export const seedItems = count => db =>
+  fill(db, 'item', 'sku, name, quantity, active, created_at', items(count).map(Object.values))
+
+async function seedCrates(db) {
+  await fill(
+    db,
+    'crate',
+    'label, packed_at',
+    crates().map(({ label, packedAt }) => [label, packedAt]),
+  )
+  await fill(
+    db,
+    'part',
+    'crate_id, name, weight',
+    crates().flatMap(({ parts }, at) => parts.map(part => [at + 1, part.name, part.weight])),
+  )
+}
 
 const upserted = n => ({ ...item(n), name: `Upserted ${n}`, quantity: 7 })
 
 /** The stored items must be `expected`. Keys that a contender returns must be those of the rows with the input's skus. */
 const itemsAre = (expected, input) => async (db, keys) => {
-  const { rows } = await db.query(
-    'select id, sku, name, quantity, active, created_at as "createdAt" from item order by length(sku), sku',
-  )
-  const idsBySku = new Map(rows.map(row => [row.sku, row.id]))
-  for (const row of rows) delete row.id
+  const stored = await db.query('select * from item order by length(sku), sku')
+  const idsBySku = new Map(stored.map(row => [row.sku, row.id]))
+  const rows = stored.map(({ sku, name, quantity, active, created_at: time }) => ({
+    sku,
+    name,
+    quantity,
+    active: Boolean(active),
+    createdAt: new Date(time),
+  }))
   return (
     isDeepStrictEqual(rows, expected()) &&
     (!keys ||
@@ -63,8 +75,12 @@ const contentsOf = found =>
 
 /** The stored crates must be `crates`, and what the contender holds must be what is stored. */
 async function cratesAreStored(db, contents) {
-  const { rows } = await db.query(`select c.id, label, packed_at as "packedAt", json_agg(p order by weight) as parts
-    from crate c join part p on crate_id = c.id group by c.id order by packed_at`)
+  const parts = Map.groupBy(await db.query('select * from part order by weight'), part => part.crate_id)
+  const rows = (await db.query('select * from crate order by packed_at')).map(row => ({
+    ...row,
+    packedAt: new Date(row.packed_at),
+    parts: parts.get(row.id),
+  }))
   const values = rows.map(({ label, packedAt, parts }) => ({
     label,
     packedAt,
@@ -91,7 +107,6 @@ export const workloads = [
   },
   {
     name: 'insert 10,000',
-    seed: seedItems(0),
     input: () => items(10_000),
     run: (contender, rows) => contender.insert(rows),
     report: keysOf,
@@ -124,7 +139,6 @@ export const workloads = [
   },
   {
     name: 'save 1,000 parents with 10 children each',
-    seed: seedItems(0),
     input: crates,
     run: (contender, rows) => contender.saveCrates(rows),
     report: contentsOf,
@@ -132,7 +146,7 @@ export const workloads = [
   },
   {
     name: 'load 1,000 parents with 10 children each',
-    seed: SEED_CRATES,
+    seed: seedCrates,
     input() {},
     run: contender => contender.loadCrates(),
     report: contentsOf,

@@ -1,15 +1,15 @@
 // MikroORM through the quickest API that it has for each job, with no state layer over it.
-import * as mikro from '@mikro-orm/postgresql'
+import * as mikro from '@mikro-orm/core'
 import { defineEntities } from './entities.js'
 
 const { Item, Crate, Part } = defineEntities(mikro)
 
 export async function open(clientUrl, poolSize) {
-  const orm = await mikro.MikroORM.init({
-    entities: [Item, Crate, Part],
-    clientUrl,
-    pool: { min: poolSize, max: poolSize },
-  })
+  const [kind, file] = clientUrl.split('://')
+  const { MikroORM } = await import(`@mikro-orm/${kind === 'postgres' ? 'postgresql' : kind}`)
+  const access = kind === 'sqlite' ? { dbName: file } : { clientUrl, pool: { min: poolSize, max: poolSize } }
+  const orm = await MikroORM.init({ entities: [Item, Crate, Part], ...access })
+  if (kind === 'sqlite') await orm.em.execute('pragma synchronous = off')
   const withFlush = async work => {
     const em = orm.em.fork()
     const result = await work(em)
@@ -26,6 +26,7 @@ export async function open(clientUrl, poolSize) {
         for (const { id, ...values } of changes) Object.assign(em.getReference(Item, id), values)
       }),
     upsert: rows => orm.em.fork().upsertMany(Item, rows, { onConflictFields: ['sku'] }),
+    loadAll: () => orm.em.fork().findAll(Item),
     loadAllAndChange: isChosen =>
       withFlush(async em => {
         for (const item of await em.findAll(Item)) if (isChosen(item)) item.quantity++

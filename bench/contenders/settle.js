@@ -9,6 +9,7 @@ const $state = div()
 
 export async function open(clientUrl, poolSize) {
   const orm = await Orm.init({ entities: [Item, Crate, Part], clientUrl, pool: { min: poolSize, max: poolSize } })
+  if (clientUrl.startsWith('sqlite')) await orm.em.execute('pragma synchronous = off')
   const save = (rows, marker) => lifecycle(orm, () => $state(rows.map(row => new Item(Object.assign(row, marker)))))
 
   return {
@@ -16,6 +17,7 @@ export async function open(clientUrl, poolSize) {
     insert: rows => save(rows),
     update: changes => save(changes, { $forUpdate: true }),
     upsert: rows => save(rows, { $forUpsert: true }),
+    loadAll: () => orm.em.fork().findAll(Item),
     loadAllAndChange: isChosen =>
       lifecycle(orm, async () => {
         for (const item of $state(await em().findAll(Item))) if (isChosen(item)) item.quantity++
