@@ -60,12 +60,12 @@ function useDatabase(database, has, { seed, ...config }) {
     /** Runs a lifecycle, and puts what `work` returns in state. */
     save: (work, options) => lifecycle(db.orm, async () => div()(await work()), options),
 
-    /** What `work` sent: the first word of each statement, or `lock`. What MySQL asks in place of RETURNING is left out. */
+    /** What `work` sent: the first word of each statement, or `lock`. Asking for generated values is left out. */
     async statementsOf(work) {
       db.log.length = 0
       await work()
       const readsBack = (line, at) =>
-        line.includes('@@auto_increment') ||
+        /@@auto_increment|nextval/.test(line) ||
         (/^\S+ (insert into `|select @@)/.test(db.log[at - 1]) && line.includes(' for update'))
       return db.log
         .filter((line, at) => !readsBack(line, at))

@@ -1,4 +1,4 @@
-import type { Column } from '../metadata/model.js'
+import type { Column, Table } from '../metadata/model.js'
 import type { Printer } from '../query/printer.js'
 import type { Cell, Row, Storage } from '../types/value-type.js'
 import type { Batch, Returned, WriteBatch } from '../unit-of-work/batch.js'
@@ -156,6 +156,10 @@ export interface Dialect {
   readonly savepoints?: { readonly readOnly: string; readonly checkDeferred: string }
   /** Whether a batch of one row is written by a single statement. Absent where each is. */
   writesAtOnce?(batch: WriteBatch): boolean
+  /** Whether `write` hands its one statement to the runner at once, so that it can share a round trip with others. */
+  sendsAtOnce?(batch: Batch, context: WriteContext): boolean
+  /** Takes the next numbers of a counter ahead of the insert. It gives no rows where that might change the outcome. */
+  reserveKeys?(table: Table, counter: Column, count: number, printer: Printer): Statement
   /**
    * Carries out one batch of a flush.
    * @returns for each of its rows, the cells of `batch.returning` by column index, or nothing if no row was affected

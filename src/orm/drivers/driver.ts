@@ -18,10 +18,18 @@ export interface Statement {
   readonly withFields?: boolean
   /** @internal Set where it begins a transaction, in this mode, or ends one, or goes back to a savepoint. */
   readonly control?: TransactionMode | 'commit' | 'rollback' | 'undo'
+  /** @internal Where the driver `pipelines`: these are sent in its place, all at once. A failure skips those after it. */
+  readonly steps?: readonly Step[]
   /** @internal Its sender recovers from its failure, so that does not fail the transaction. */
   readonly mayFail?: boolean
   /** @internal */
   readonly logging?: { readonly label?: string; readonly enabled?: boolean; readonly context?: Record<string, unknown> }
+}
+
+/** One statement of a pipeline. It has its result once it has succeeded. */
+export interface Step {
+  readonly statement: Statement
+  result?: Result
 }
 
 /** A column of a result. */
@@ -64,6 +72,8 @@ export interface Driver {
   ensureDatabase?(): Promise<boolean>
   /** Is called when every connection has been closed. */
   close?(): void | Promise<void>
+  /** @internal Whether its connections take `steps`. */
+  readonly pipelines?: boolean
   /** @internal Present if the options have `notify`. */
   readonly channel?: Channel
   /** @internal Whether a pooler hands each transaction to another session. It is known once there was a connection. */

@@ -1,9 +1,10 @@
-import type { ConnectionType } from '../session/replicas.js'
 import { randomUUID } from 'node:crypto'
 import type { Dialect } from '../drivers/dialect.js'
 import type { Result, Statement } from '../drivers/driver.js'
+import type { ConnectionType } from '../session/replicas.js'
 import type { Session } from '../session/session.js'
-import { Transaction, transactionEnded } from '../session/transaction.js'
+import { transactionEnded } from '../session/transaction-errors.js'
+import { Transaction } from '../session/transaction.js'
 
 /** A response whose client has left may never close its stream, and must not keep a connection for ever. */
 const ABANDONED_MS = 60_000

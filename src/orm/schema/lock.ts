@@ -1,5 +1,7 @@
-import type { Runner } from '../drivers/dialect.js'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { has } from '../drivers/capabilities.js'
+import type { Runner } from '../drivers/dialect.js'
+import { DriverException } from '../drivers/exceptions.js'
 import type { Session } from '../session/session.js'
 import { Transaction } from '../session/transaction.js'
 
@@ -46,9 +48,13 @@ export function untimed(session: Session): Session {
 /** Sends statements that a dialect has written for a change of the schema. */
 export async function runDdl({ database }: Session, runner: Runner, statements: readonly string[]): Promise<void> {
   const { apply } = database.dialect.schema
-  for (const sql of statements) {
+  for (const [at, sql] of statements.entries()) {
     const send = (): Promise<unknown> => runner.query({ sql })
-    await (apply ? apply(runner, sql, send) : send())
+    await (apply ? apply(runner, sql, send) : send()).catch((error: unknown) => {
+      if (error instanceof DriverException && !has(database.dialect, 'transactional DDL'))
+        error.message += `\nIt came from: ${sql}\nDDL commits by itself here, so what ran before it stays: ${statements.slice(0, at).join('; ') || 'nothing'}`
+      throw error
+    })
   }
 }
 

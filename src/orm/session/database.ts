@@ -1,18 +1,18 @@
-import type { Lease, Pool } from '../drivers/pool.js'
-import { interruptible } from './interrupt.js'
-import type { Replicas } from './replicas.js'
-import { ormClosed, Running } from './running.js'
-import type { LedgerEntry } from '../changes/ledger.js'
 import type { Feed } from '../changes/feed.js'
+import type { LedgerEntry } from '../changes/ledger.js'
 import type { Dialect } from '../drivers/dialect.js'
 import type { Result, Statement } from '../drivers/driver.js'
 import { ConnectionException } from '../drivers/exceptions.js'
+import type { Lease, Pool } from '../drivers/pool.js'
 import { CommitUnknownError, TransactionStateError } from '../errors.js'
 import type { EventManager } from '../events/events.js'
-import type { ResultCache } from '../query/result-cache.js'
 import type { Metadata } from '../metadata/metadata.js'
+import type { ResultCache } from '../query/result-cache.js'
 import { ambientSessions } from './ambient.js'
+import { interruptible } from './interrupt.js'
 import type { QueryLog } from './logger.js'
+import type { Replicas } from './replicas.js'
+import { ormClosed, Running } from './running.js'
 import { Sandboxes } from './sandbox.js'
 import type { Session } from './session.js'
 
@@ -55,6 +55,11 @@ export class Database {
 
   get hasOneConnection(): boolean {
     return this.pool.size === 1 || this.sandboxes.current() !== undefined
+  }
+
+  /** Whether several statements can share a round trip. */
+  get pipelines(): boolean {
+    return this.pool.driver.pipelines === true && !this.sandboxes.current()
   }
 
   async isBehindPooler(): Promise<boolean> {

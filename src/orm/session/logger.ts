@@ -58,15 +58,22 @@ export class QueryLog {
 
   /** Whether a statement is worth timing. */
   watches(statement: Statement): boolean {
-return (statement.logging?.enabled ?? this.#enabled) || this.#slowFrom !== Infinity || queries.hasSubscribers
+    if (statement.steps) return statement.steps.some(step => this.watches(step.statement))
+    return (statement.logging?.enabled ?? this.#enabled) || this.#slowFrom !== Infinity || queries.hasSubscribers
   }
 
+  /** Each step of a pipeline is shown with the time of the whole trip, up to the one that failed. */
   record(
     statement: Statement,
     milliseconds: number,
     outcome: Result | Error,
     ofManager: Record<string, unknown> | undefined,
   ): void {
+    for (const { statement: part, result } of statement.steps ?? []) {
+      this.record(part, milliseconds, result ?? outcome, ofManager)
+      if (!result) break
+    }
+    if (statement.steps) return
     const { sql, logging } = statement
     const params = this.#showsValues ? (statement.each ?? statement.params) : undefined
     const context = { ...ofManager, ...logging?.context }

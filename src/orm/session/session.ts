@@ -1,4 +1,3 @@
-import type { ConnectionType } from './replicas.js'
 import { mayWrite } from '../changes/feed.js'
 import type { LedgerEntry } from '../changes/ledger.js'
 import type { Result, Statement } from '../drivers/driver.js'
@@ -13,6 +12,7 @@ import type { Checkpoint } from '../unit-of-work/checkpoint.js'
 import { UnitOfWork } from '../unit-of-work/unit-of-work.js'
 import { runInSession } from './ambient.js'
 import type { Database } from './database.js'
+import type { ConnectionType } from './replicas.js'
 import type { FlushMode } from './settings.js'
 import { Transaction } from './transaction.js'
 
@@ -158,6 +158,7 @@ export class Session {
     const { database } = this
     if (this.readsInTransaction) return this.transaction!.query(statement)
     if (!this.readsFromReplica(connectionType)) return database.runAlone(statement, 'read', this)
+    this.unitOfWork.hasReplicaRows = true
     return database.replicas.serve(pool => database.runAlone(statement, 'read', this, pool), database.pool)
   }
 

@@ -1,16 +1,18 @@
-import { unsupported } from '../drivers/capabilities.js'
 import type { LedgerEntry } from '../changes/ledger.js'
+import { unsupported } from '../drivers/capabilities.js'
 import type { Runner } from '../drivers/dialect.js'
 import type { Result, Statement, TransactionMode } from '../drivers/driver.js'
 import type { Lease, Pool } from '../drivers/pool.js'
-import type { ConnectionType } from './replicas.js'
-import { messageOf, TransactionStateError, warn } from '../errors.js'
+import { warn } from '../errors.js'
 import { flushView } from '../events/change-view.js'
 import type { TRANSACTION_EVENTS } from '../events/events.js'
 import { ambientSessions } from './ambient.js'
 import type { Database } from './database.js'
 import { Journal } from './journal.js'
+import { inOneTrip } from './pipeline.js'
+import type { ConnectionType } from './replicas.js'
 import type { Session } from './session.js'
+import { endedBySql, failedEarlier, transactionEnded } from './transaction-errors.js'
 
 /** A transaction, or a savepoint in one. It takes a connection and begins only when given its first statement. */
 export class Transaction implements Runner {
@@ -29,6 +31,8 @@ export class Transaction implements Runner {
   started = false
   /** It does no work on entities, so subscribers do not hear of it. */
   isSilent = false
+  /** It has sent DDL that commits by itself, whether or not that succeeded. */
+  hasCommittedPart = false
   /** Where it goes if it only reads. */
   connectionType: ConnectionType | undefined
 
@@ -71,6 +75,27 @@ export class Transaction implements Runner {
   /** Whether nothing has to be sent in it but the statement that is about to be. */
   get mayBeOneStatement(): boolean {
     return !this.started && !this.mode.isolationLevel && this.lastRows.length === 0 && !this.#database.feed.notifies
+  }
+
+  /** Whether nobody could tell if what is sent from now on were rolled back and sent again. */
+  get isUnused(): boolean {
+    return !this.#parent && !this.started && !this.#doom && !this.#hasStartListeners
+  }
+
+  get #hasStartListeners(): boolean {
+    const { events } = this.#database
+    return events.hears('beforeTransactionStart') || events.hears('afterTransactionStart')
+  }
+
+  /** Rolls back, and makes the next statement begin anew. It says whether it could. */
+  startOver(): Promise<boolean> {
+    return this.#inTurn(async () => {
+      if (!this.open || this.#borrowers > 0) return false
+      await this.#rollBackConnection()
+      this.#connection?.release()
+      this.#connection = this.#failure = this.#doom = undefined
+      return true
+    })
   }
 
   /** Begins now, or sets the savepoint. */
@@ -123,8 +148,7 @@ export class Transaction implements Runner {
 
   /** Other statements wait for the listeners, which may well set up the transaction for them. */
   #announceStart(): Promise<void> | undefined {
-    const { events } = this.#database
-    if (!events.hears('beforeTransactionStart') && !events.hears('afterTransactionStart')) return undefined
+    if (!this.#hasStartListeners) return undefined
     if (this.#listener && ambientSessions().includes(this.#listener)) return undefined
     const open = async (): Promise<void> => {
       await this.#emit('beforeTransactionStart')
@@ -222,16 +246,20 @@ export class Transaction implements Runner {
     // Without a transaction around it, a statement would commit by itself.
     if (this.#connection?.inTransaction === false) throw endedBySql()
     const { dialect } = this.#database
-    if (statement.raw && !this.mode.changesSchema && dialect.commitsByItself?.(statement.sql))
-      throw unsupported(
-        dialect.name,
-        'transactional DDL',
-        'This SQL would commit the open transaction, so run it outside one',
-      )
+    if (statement.raw && dialect.commitsByItself?.(statement.sql)) {
+      if (!this.mode.changesSchema)
+        throw unsupported(
+          dialect.name,
+          'transactional DDL',
+          'This SQL would commit the open transaction, so run it outside one',
+        )
+      this.hasCommittedPart = true
+    }
     try {
-      const connection = this.#connection ?? (await this.#connect())
-      const result = await this.#database.send(connection, statement, this.#session)
-      if (!connection.inTransaction) throw endedBySql()
+      const result = await (this.#connection
+        ? this.#database.send(this.#connection, statement, this.#session)
+        : this.#sendFirst(statement))
+      if (!this.#connection!.inTransaction) throw endedBySql()
       this.#failure = undefined
       return result
     } catch (error) {
@@ -240,6 +268,17 @@ export class Transaction implements Runner {
       if (isOver) this.doom(error)
       throw error
     }
+  }
+
+  /** BEGIN shares its round trip where it can. A statement without values may be a script, which cannot. */
+  async #sendFirst(statement: Statement): Promise<Result> {
+    const [database, session, mode] = [this.#database, this.#session, this.mode]
+    if (!database.pipelines || mode.readOnly || statement.raw || !(statement.steps ?? statement.params?.length))
+      return database.send(await this.#connect(), statement, session)
+    this.#connection = await database.acquire(session.signal)
+    this.#hasBegun = true
+    const begin = { statement: { sql: database.dialect.begin(mode), control: mode, reusable: true } }
+    return database.send(this.#connection, inOneTrip([begin, ...(statement.steps ?? [{ statement }])]), session)
   }
 
   #checkDoom(): void {
@@ -277,27 +316,4 @@ export class Transaction implements Runner {
     const connection = this.#connection!
     return sql ? connection.query({ sql }).catch(() => connection.spoil()) : undefined
   }
-}
-
-export function transactionEnded(): TransactionStateError {
-  return new TransactionStateError(
-    'TRANSACTION_ENDED',
-    'This transaction has ended. Await all work that is started in it.',
-  )
-}
-
-function endedBySql(): TransactionStateError {
-  return new TransactionStateError(
-    'RAW_TRANSACTION',
-    'SQL given to execute() ended the transaction that Settle had opened. Leave COMMIT and ROLLBACK to Settle.',
-  )
-}
-
-function failedEarlier(cause: unknown): TransactionStateError {
-  return new TransactionStateError(
-    'TRANSACTION_FAILED',
-    `This transaction cannot go on, because a step in it failed: ${messageOf(cause)} ` +
-      '(to recover from such an error, run that step in em.transactional()).',
-    { cause },
-  )
 }

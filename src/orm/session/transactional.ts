@@ -6,7 +6,8 @@ import { Checkpoint } from '../unit-of-work/checkpoint.js'
 import { announceCommit, flush, flushAndCommit } from '../unit-of-work/flush.js'
 import { runInSession } from './ambient.js'
 import { Session } from './session.js'
-import { Transaction, transactionEnded } from './transaction.js'
+import { transactionEnded } from './transaction-errors.js'
+import { Transaction } from './transaction.js'
 
 /** How much of other transactions' work a transaction may see. */
 export const IsolationLevel = {
@@ -199,6 +200,7 @@ function openTransaction(session: Session, mode: TransactionMode): Transaction {
   const outer = session.transaction
   if (outer) checkSameMode(session, outer, mode)
   session.hasFailedCommit = false
+  if (!mode.readOnly) session.unitOfWork.distrustReplicas()
   return new Transaction(
     session,
     { isolationLevel: mode.isolationLevel, readOnly: mode.readOnly || session.readOnly },

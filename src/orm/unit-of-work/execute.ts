@@ -1,14 +1,16 @@
-import type { Dialect, Runner } from '../drivers/dialect.js'
+import type { Dialect, Runner, WriteContext } from '../drivers/dialect.js'
 import { NotFoundError, OptimisticLockError, ValidationError } from '../errors.js'
 import { rowKey } from '../metadata/cells.js'
-import type { Session } from '../session/session.js'
 import type { Column } from '../metadata/model.js'
+import type { Session } from '../session/session.js'
 import type { Row } from '../types/value-type.js'
-import type { Batch, UpdateBatch } from './batch.js'
+import type { Batch, Returned, UpdateBatch, WriteBatch } from './batch.js'
 import { disagree, type ChangeSet } from './change-set.js'
 import type { FutureKeys } from './future-keys.js'
 import type { Limits } from './limits.js'
+import { reserveKeys } from './reserve-keys.js'
 import { RowMap } from './row-map.js'
+import { Trip } from './trip.js'
 
 /**
  * Sends the batches in order, and checks that every row which had to be written was.
@@ -21,29 +23,58 @@ export async function executePlan(
   futureKeys: FutureKeys,
   limits: Limits,
 ): Promise<ChangeSet[]> {
+  const { feed, dialect, pipelines } = session.database
   const written: ChangeSet[] = []
-  for (const batch of plan) {
-    if (batch.operation !== 'lock' && batch.meta.table.links.length > 0)
-      for (const change of batch.rows) futureKeys.settle(change)
-    const isWatched = batch.operation === 'update' && session.database.feed.wantsRows(batch.meta.table)
-    const sent = isWatched ? withWholeRows(batch) : batch
-    const outcome = await session.database.dialect.write(sent, await limits.contextFor(batch, runner))
-    if (batch.operation === 'lock') continue
-    for (const [index, change] of batch.rows.entries()) {
-      const row = outcome[index]
-      if (isWatched) change.witnessed = row
-      change.returned = isWatched && row ? only(batch.returning, row) : row
-      if (change.stepOf) finishStep(change, change.stepOf)
-      else if (!change.returned) checkMissing(change, session.missingRows)
-      if (change.members.length > 0) written.push(change)
+  const trip = pipelines && plan.length > 1 ? new Trip(runner) : undefined
+  const batches = [...plan]
+
+  const write = async (batch: Batch<ChangeSet>, context: WriteContext): Promise<() => unknown> => {
+    const isWatched = batch.operation === 'update' && feed.wantsRows(batch.meta.table)
+    const outcome = await dialect.write(isWatched ? withWholeRows(batch) : batch, context)
+    return () => batch.operation !== 'lock' && takeOutcome(batch, outcome, isWatched, session, written)
+  }
+
+  for (let at = 0; at < batches.length; at++) {
+    if (trip && futureKeys.awaitedBy(batches[at]!).length > 0) {
+      reserveKeys(batches, at, futureKeys, trip, session)
+      await trip.finish()
+    }
+    const batch = batches[at]!
+    futureKeys.settle(batch)
+    const context = await limits.contextFor(batch, runner)
+    if (trip && dialect.sendsAtOnce!(batch, context)) {
+      trip.add(pipeline => write(batch, { ...context, runner: pipeline }))
+    } else {
+      if (trip) await trip.finish()
+      const take = await write(batch, context)
+      take()
     }
   }
+  if (trip) await trip.finish()
   if (
     plan.filter(batch => batch.operation !== 'lock').length > 1 &&
     written.some(change => change.key !== change.meta.primaryKey)
   )
     checkOverlaps(written)
   return written
+}
+
+function takeOutcome(
+  batch: WriteBatch<ChangeSet>,
+  outcome: readonly (Returned | undefined)[],
+  isWatched: boolean,
+  { missingRows }: Session,
+  written: ChangeSet[],
+): void {
+  for (let index = 0; index < batch.rows.length; index++) {
+    const change = batch.rows[index]!
+    const row = outcome[index]
+    if (isWatched) change.witnessed = row
+    change.returned = isWatched && row ? only(batch.returning, row) : row
+    if (change.stepOf) finishStep(change, change.stepOf)
+    else if (!change.returned) checkMissing(change, missingRows)
+    if (change.members.length > 0) written.push(change)
+  }
 }
 
 /** Listeners are told of the row as it is stored, with what others have done to it since it was read. */

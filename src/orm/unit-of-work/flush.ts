@@ -14,6 +14,7 @@ import { FutureKeys } from './future-keys.js'
 import { gather, type Gathered } from './gather.js'
 import { Limits } from './limits.js'
 import { planFlush } from './plan.js'
+import { resendingOnDeadlock } from './resend.js'
 
 const MAX_HOOK_ROUNDS = 100
 
@@ -152,12 +153,14 @@ async function writeRound(
   }
   try {
     const needsCheck = limits.isEnforced && (await limits.chooseChecks(gathered))
-    if (feed.isActive) await readBefore(session, transaction, changes)
-    // What listeners want read back may take another statement.
-    const mayBeOne =
-      mayCommitAlone && transaction.mayBeOneStatement && !needsCheck && !(feed.isActive && dialect.writesAtOnce)
-    transaction.autocommit = mayBeOne && standsAlone(plan, dialect)
-    const written = await executePlan(plan, session, transaction, futureKeys, limits)
+    const written = await resendingOnDeadlock(plan, transaction, async () => {
+      if (feed.isActive) await readBefore(session, transaction, changes)
+      // What listeners want read back may take another statement.
+      const mayBeOne =
+        mayCommitAlone && transaction.mayBeOneStatement && !needsCheck && !(feed.isActive && dialect.writesAtOnce)
+      transaction.autocommit = mayBeOne && standsAlone(plan, dialect)
+      return executePlan(plan, session, transaction, futureKeys, limits)
+    })
     transaction.ledger.push(changes)
     if (needsCheck) await limits.check(gathered, transaction)
     transaction.checkOpen()

@@ -2,7 +2,8 @@ import { FutureKey } from '../entity/key-of.js'
 import type { EntityState } from '../entity/state.js'
 import type { Column } from '../metadata/model.js'
 import { unsavedRelation } from '../query/native.js'
-import type { Cell } from '../types/value-type.js'
+import type { Cell, Row } from '../types/value-type.js'
+import type { Batch } from './batch.js'
 import type { ChangeSet } from './change-set.js'
 
 /** Knows which change of a flush gives each future key, and puts the key in its place once it is there. */
@@ -41,16 +42,35 @@ export class FutureKeys {
     }
   }
 
-  /** Just before a change is sent, when all that it depends on has been. */
-  settle(change: ChangeSet): void {
-    const { cells, meta } = change
-    for (const column of meta.stored) {
-      const cell = cells[column.index]
-      if (!(cell instanceof FutureKey)) continue
-      const source = this.sourceOf(cell, column)
-      const key = source.returned?.[cell.part] ?? source.cells[cell.part]
+  /** The changes whose keys a batch needs, and which only the database's answer will tell. */
+  awaitedBy(batch: Batch<ChangeSet>): ChangeSet[] {
+    const awaited: ChangeSet[] = []
+    this.#forEach(batch, (source, part) => {
+      const key = source.operation === 'insert' ? source.cells[part] : undefined
+      if (!source.returned && (key === undefined || key instanceof FutureKey)) awaited.push(source)
+    })
+    return awaited
+  }
+
+  /** Just before a batch is sent, when all that it depends on has been. */
+  settle(batch: Batch<ChangeSet>): void {
+    this.#forEach(batch, (source, part, cells, column) => {
+      const key = source.returned?.[part] ?? source.cells[part]
       if (key === undefined || key instanceof FutureKey) throw unsavedRelation(column)
       cells[column.index] = key
+    })
+  }
+
+  #forEach(
+    batch: Batch<ChangeSet>,
+    visit: (source: ChangeSet, part: number, cells: Row, column: Column) => void,
+  ): void {
+    if (batch.operation === 'lock' || batch.meta.table.links.length === 0) return
+    for (const { cells, meta } of batch.rows) {
+      for (const column of meta.stored) {
+        const cell = cells[column.index]
+        if (cell instanceof FutureKey) visit(this.sourceOf(cell, column), cell.part, cells, column)
+      }
     }
   }
 }

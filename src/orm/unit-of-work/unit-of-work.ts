@@ -1,9 +1,9 @@
-import { ValidationError } from '../errors.js'
 import type { EntityManager } from '../entity-manager.js'
 import { identityOf } from '../entity/key-of.js'
 import { intentOf, isRemoval } from '../entity/markers.js'
 import { membersOf } from '../entity/members.js'
 import { stateOf, type EntityState, type Scheduled } from '../entity/state.js'
+import { ValidationError } from '../errors.js'
 import type { EventManager } from '../events/events.js'
 import { rowKey, type RowKey } from '../metadata/cells.js'
 import type { Metadata } from '../metadata/metadata.js'
@@ -31,6 +31,8 @@ export class UnitOfWork {
   decidedFilters: Set<string> | undefined
   /** It has written, or may, so it does not read from replicas. */
   needsPrimary = false
+  /** Some of its entities may have come from a replica. */
+  hasReplicaRows = false
   /** Its work is over, so its entities are now someone's cache. */
   ended = false
   em!: EntityManager
@@ -165,6 +167,13 @@ export class UnitOfWork {
         if (members) members.seenThrough = undefined
       }
     }
+  }
+
+  /** Makes the next query read again what may have come from a replica. */
+  distrustReplicas(): void {
+    if (this.hasReplicaRows)
+      for (const table of new Set([...this.tracked.values()].map(meta => meta.table))) this.distrust(table)
+    this.hasReplicaRows = false
   }
 
   /** Notes what a loaded row looks like at the moment when another object is made with its key. */

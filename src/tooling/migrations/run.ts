@@ -64,8 +64,10 @@ export async function runMigrations(run: Run, choose: (executed: string[]) => En
 
 async function runTogether(run: Run, steps: readonly Step[], done: readonly Entry[]): Promise<Entry[]> {
   const started: Step[] = []
+  let used: Transaction | undefined
   try {
     await underLock(run, async transaction => {
+      used = transaction
       await takeSteps(run, steps, transaction, transaction, started)
       if (!run.parent) await writeLastRows(run.session, transaction)
       if (started.length > 0) await run.session.database.dialect.schema.verify?.(transaction)
@@ -74,10 +76,9 @@ async function runTogether(run: Run, steps: readonly Step[], done: readonly Entr
     if (started.length === 0 || error instanceof CommitUnknownError) throw error
     const others = started.length > 1 ? `, and so were the ${started.length - 1} before it in its transaction` : ''
     const { completed, committed } = started.at(-1)!.migration
-    const outcome =
-      committed === 0
-        ? `It was rolled back${others}.`
-        : `DDL commits by itself here: ${completed} of its statements had succeeded, and the first ${committed} stay. Undo those before it runs again. The history is as it was.`
+    const outcome = !used!.hasCommittedPart
+      ? `It was rolled back${others}.`
+      : `DDL commits by itself here: ${completed} of its statements had succeeded, and the first ${committed} stay. So does all that an entity manager, knex or an earlier part of the failed SQL wrote before the last DDL. Undo that before it runs again. The history is as it was.`
     throw failure(started.at(-1)!, outcome, done, error)
   }
   return started.map(step => step.entry)

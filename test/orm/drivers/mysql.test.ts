@@ -1,7 +1,7 @@
 import { inspect } from 'node:util'
 import { ConnectionException, em, lifecycle, UniqueConstraintViolationException } from 'settle-orm'
 import { div } from 'ts-fp-di'
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
 import { onEachDatabase } from '../../support/database.ts'
 import { Account, entities, Tag, User } from '../../support/entities.ts'
 import { failure } from '../../support/timing.ts'
@@ -45,12 +45,35 @@ onEachDatabase({ entities, needs: 'MySQL SQL' }, db => {
     expect(await db.lines('select * from tag order by 1')).toEqual(['a A', 'b B', 'C C'])
   })
 
-  test('DDL, which would commit a half-done lifecycle, is refused', async () => {
+  test.each([
+    'select 1; /* now */ create table half (id int)',
+    'check table tag',
+    '# now\ntruncate tag',
+    '/*!50000 drop table tag */',
+  ])('%j, which would commit a half-done lifecycle, is refused', async sql => {
     const work = async () => {
       await em().insert(Account, { balance: 1 })
-      await em().execute('select 1; /* now */ create table half (id int)')
+      await em().execute(sql)
     }
     expect([(await failure(db.run(work))).code, await db.rows('account')]).toEqual(['UNSUPPORTED_FEATURE', []])
+  })
+
+  test('SQL that commits unforeseen stops the lifecycle there, and says so', async () => {
+    const work = async () => {
+      await em().insert(Account, { balance: 1 })
+      await em().execute("execute immediate 'check table tag'")
+      await em().insert(Account, { balance: 2 })
+    }
+    await expect(db.run(work)).rejects.toThrow('may be committed')
+    expect(await db.column('account', 'balance')).toEqual([1])
+  })
+
+  test('keys that a trigger makes are right, or refused', async () => {
+    await db.query('create trigger own_keys before insert on account for each row set new.id = 100 - new.balance * 7')
+    onTestFinished(() => db.query('drop trigger own_keys'))
+    const saved = db.save(() => [1, 2].map(balance => new Account({ balance })))
+    if (db.options.clientUrl.startsWith('mariadb')) expect(await saved).toMatchObject([{ id: 93 }, { id: 86 }])
+    else expect([(await failure(saved)).code, await db.rows('account')]).toEqual(['UNSUPPORTED_FEATURE', []])
   })
 
   test('a batch may be larger than a packet, and one value that is gets a clear error', async () => {

@@ -76,6 +76,11 @@ describe('on a streaming replica that has fallen behind', () => {
     expect(await read(manager)).toBe(5)
   })
 
+  test('a transaction reads again what its manager had from it', async () => {
+    const manager = (await open()).em.fork()
+    expect([await read(manager), await manager.transactional(read)]).toEqual([STALE, FRESH])
+  })
+
   test('when it dies, reads go to the primary, and when it is back, to it again', async () => {
     const [orm, warned] = [await open(), warnings()]
     expect(await read(orm.em.fork())).toBe(STALE)

@@ -1,4 +1,4 @@
-import { DataLossError, defineEntity, NotNullConstraintViolationException, p } from 'settle-orm'
+import { DataLossError, defineEntity, NotNullConstraintViolationException, p, ServerException } from 'settle-orm'
 import { expect, test } from 'vitest'
 import { onEachDatabase } from '../../support/database.ts'
 import { entities } from '../../support/entities.ts'
@@ -82,6 +82,29 @@ onEachDatabase({ entities: [] }, db => {
 
     await become(smaller, { allowDataLoss: true })
     expect([(await db.rows('item'))[0], await db.rows('gone')]).toEqual([{ id: 1, name: 'tea', added: null }, []])
+  })
+
+  const REFUSED = Symbol()
+  test.each([
+    [p.date(), '2020-01-02', p.datetime(), new Date('2020-01-02')],
+    [p.datetime(), new Date('2020-01-02T10:00Z'), p.date(), '2020-01-02'],
+    [p.decimal().scale(2), '1.10', p.string(), '1.10'],
+    [p.double(), 1.6, p.integer(), 2],
+    [p.string(), '12', p.integer(), 12],
+    [p.string(), 'abc', p.integer(), REFUSED],
+    [p.string(), 'abc', p.json(), REFUSED],
+    [p.enum(['10', '20']), '20', p.integer(), 20],
+    [p.integer(), 1, p.enum(['5', '1']), '1'],
+    [p.string(), '2', p.enum(['a', 'b']), REFUSED],
+  ])('change of type %# converts the value, or is refused', async (from, value, to, expected) => {
+    const [before, after] = [item({ x: from }), item({ x: to })]
+    const count = async (entity, x) => (await db.reopen({ entities: [entity] })).em.count(entity, { x })
+    await become(before)
+    await (await db.reopen({ entities: [before] })).em.insert(before, { x: value })
+    const change = become(after, { allowDataLoss: true })
+    if (expected === REFUSED) await expect(change).rejects.toThrow(ServerException)
+    else await change
+    expect(await (expected === REFUSED ? count(before, value) : count(after, expected))).toBe(1)
   })
 
   test('an update that the rows do not allow changes nothing', async () => {

@@ -30,6 +30,16 @@ onEachDatabase({ entities: [...entities, Login], needs: 'several connections' },
     expect(customers.map(({ id }) => ({ id }))).toEqual(Array(20).fill(rows[0]))
   })
 
+  test('racing batches of upserts of new rows all succeed', async () => {
+    for (let round = 0; round < 8; round++) {
+      const customer = n => new Customer({ email: `${round}.${n % 5}`, name: 'N', $forUpsert: true })
+      const saved = (await times(8, n => save([n, n + 3, n + 1].map(customer)))).flat()
+      const rows = await db.rows('customer', 'id, email')
+      expect(rows).toEqual(expect.arrayContaining(saved.map(({ id, email }) => ({ id, email }))))
+      expect(rows).toHaveLength(5 * (round + 1))
+    }
+  })
+
   test('racing upserts succeed when they also share a second unique key', async () => {
     // Indexes are filled oldest first, so a slow one holds each racer after it has found no conflict.
     if (db.has('PostgreSQL SQL'))

@@ -81,6 +81,16 @@ onEachDatabase({ entities: [] }, db => {
     ])
   })
 
+  db.testIf('MySQL SQL')('a failed DDL has committed what came before it, which is not called a rollback', async () => {
+    const script = creating('script', {
+      up() {
+        this.addSql('insert into a values (1); create table a (id int)')
+      },
+    })
+    await expect((await migratorOf([a, script])).up()).rejects.toThrow('an earlier part of the failed SQL')
+    expect(await db.rows('a')).toEqual([{ id: 1 }])
+  })
+
   test('without allOrNothing, those before it stay', async () => {
     const migrator = await migratorOf([a, broken, b], { allOrNothing: false })
     await expect(migrator.up()).rejects.toThrow('Committed before that: a.')

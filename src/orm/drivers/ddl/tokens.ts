@@ -7,12 +7,12 @@ export interface Token {
 }
 
 const QUOTED = String.raw`"(?:[^"]|"")*"|${'`(?:[^`]|``)*`'}|\[[^\]]*\]`
-const tokensWith = (text: string): RegExp =>
+const tokensWith = (text: string, comment: string): RegExp =>
   new RegExp(
-    String.raw`--.*|/\*[^]*?\*/|(?:[xbn]|_\w+)?'(?:${text}|'')*'|${QUOTED}|\d+\.\d*(?:e[-+]?\d+)?|[\w$\u0080-\uffff]+|\S`,
+    String.raw`${comment}.*|/\*[^]*?\*/|(?:[xbn]|_\w+)?'(?:${text}|'')*'|${QUOTED}|\d+\.\d*(?:e[-+]?\d+)?|[\w$\u0080-\uffff]+|\S`,
     'gi',
   )
-const TOKENS = { plain: tokensWith("[^']"), backslashes: tokensWith(String.raw`[^'\\]|\\[^]`) }
+const TOKENS = { plain: tokensWith("[^']", '--'), backslashes: tokensWith(String.raw`[^'\\]|\\[^]`, '(?:--|#)') }
 
 /** How a database escapes a quote in a string: only by doubling, or also by a backslash. */
 export type Escapes = keyof typeof TOKENS
@@ -30,7 +30,7 @@ export function tokenise(sql: string, escapes: Escapes): Token[] {
         end: start + 1,
         inner: group.tokens,
       })
-    } else if (!/^(--|\/\*)/.test(text)) levels.at(-1)!.tokens.push({ text, start, end: start + text.length })
+    } else if (!/^(--|#.|\/\*)/.test(text)) levels.at(-1)!.tokens.push({ text, start, end: start + text.length })
   }
   return levels[0]!.tokens
 }

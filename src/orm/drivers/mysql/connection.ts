@@ -1,5 +1,5 @@
-import type { Socket } from 'node:net'
 import type MySql from 'mysql2'
+import type { Socket } from 'node:net'
 import { ValidationError } from '../../errors.js'
 import { afterCreate } from '../after-create.js'
 import type { Connection, PoolOptions, Result, Statement } from '../driver.js'
@@ -50,7 +50,11 @@ export class MySqlConnection implements Connection {
   async query(statement: Statement): Promise<Result> {
     this.#checkSize(statement)
     try {
-      return await this.#send(statement)
+      const result = await this.#send(statement)
+      // Rows come without the status, and the user's SQL may have committed on its way to them.
+      if (statement.raw && this.inTransaction && result.rows.length > 0 && !/^\s*select[^;]*$/i.test(statement.sql))
+        await this.#send({ sql: 'do 0' })
+      return result
     } catch (error) {
       // A deadlock ends the whole transaction, and an error does not say so.
       if ((this.inTransaction || statement.raw) && !this.broken)

@@ -115,21 +115,27 @@ const COMMITTING = [
   'alter',
   'analyze',
   'begin',
+  'cache',
+  'check',
   'create',
   'drop',
   'flush',
   'grant',
+  'install',
   'lock',
   'optimize',
   'rename',
   'repair',
+  'reset',
   'revoke',
   'start',
   'truncate',
+  'uninstall',
 ]
 
 function commitsByItself(sql: string): boolean {
-  const tokens = tokenise(sql, 'backslashes')
+  // The server runs what is in a comment with `!`.
+  const tokens = tokenise(sql.replace(/\/\*M?!\d*/g, ' '), 'backslashes')
   return tokens.some(
     (token, at) =>
       (at === 0 || tokens[at - 1]!.text === ';') &&

@@ -28,6 +28,8 @@ export function toException(error: unknown): exceptions.DriverException {
     .exec(message)
     ?.slice(1)
     .join('')
+  // mysql2 names the numbers as MySQL does, where this one means something else.
+  if (errno === 4025) Object.assign(error as Error, { code: 'ER_CONSTRAINT_FAILED' })
   return new Exception(
     Object.assign(error as Error, { constraint, column: /^(?:Column|Field) '(.+?)'/.exec(message)?.[1] }),
   )

@@ -2,6 +2,7 @@ import type { Column } from '../../metadata/model.js'
 import type { Row } from '../../types/value-type.js'
 import type { BatchRow, InsertBatch, UpsertBatch } from '../../unit-of-work/batch.js'
 import { byColumn, namesOf, NOTHING, runsOf, type Outcome } from '../batch-parts.js'
+import { unsupported } from '../capabilities.js'
 import type { WriteContext } from '../dialect.js'
 import { quote } from './expressions.js'
 import { findRows } from './rows.js'
@@ -50,7 +51,8 @@ export async function insertRows(insertion: Insertion, rows: readonly BatchRow[]
   const counter = meta.primaryKey.find(column => column.autoincrement)
   const columns = meta.stored.filter(({ index }) => cells.some(row => row[index] !== undefined))
   await send(insertion, columns, cells, []).then(async ({ insertId }) => {
-    if (counter && cells[0]![counter.index] === undefined) await numberRows(counter, cells, BigInt(insertId!), context)
+    if (counter && cells[0]![counter.index] === undefined)
+      await numberRows(counter, cells, BigInt(insertId ?? 0), context)
   })
   if (needsOnlyKey(batch, cells[0]!))
     return cells.map(row =>
@@ -85,7 +87,9 @@ function send(
   const printer = context.printer()
   const tuples = rows.map(cells =>
     columns
-      .map(column => (cells[column.index] === undefined ? leftToDefault(column) : printer.cell(column, cells[column.index]!)))
+      .map(column =>
+        cells[column.index] === undefined ? leftToDefault(column) : printer.cell(column, cells[column.index]!),
+      )
       .join(', '),
   )
   const sql =
@@ -106,9 +110,16 @@ async function numberRows(
   first: bigint,
   { runner }: WriteContext,
 ): Promise<void> {
-  const step = rows.length === 1 ? 0 : (await runner.query({ sql: 'select @@auto_increment_increment' })).rows.flat()[0]
+  const sql = 'select @@auto_increment_increment, last_insert_id()'
+  const [step, counted] = rows.length === 1 ? [0, first] : ((await runner.query({ sql })).rows.flat() as number[])
+  if (first === 0n || BigInt(counted!) !== first)
+    throw unsupported(
+      'MySQL',
+      `way to tell the keys of new rows, since ${counter.label} did not get them from AUTO_INCREMENT`,
+      'Give the keys, or on MariaDB use mariadb://',
+    )
   for (const [at, row] of rows.entries()) {
-    const key = first + BigInt(at) * BigInt(step as number)
+    const key = first + BigInt(at) * BigInt(step!)
     row[counter.index] = counter.type.storage.kind === 'bigint' ? String(key) : Number(key)
   }
 }

@@ -4,14 +4,22 @@ import { InvalidValue, isList, type Cell, type Storage } from '../../types/value
 import { readArray, writeArray } from '../arrays-as-text.js'
 import { readTimestamp, writeTimestamp } from '../timestamps.js'
 
+const TEXT_BYTES = 65_535
 const [FIRST_INSTANT, LAST_INSTANT] = [Date.parse('0001-01-01'), Date.parse('+010000-01-01')]
 
-export function toParameter({ kind, element }: Storage, cell: Cell): unknown {
-  if (isList(cell)) return writeArray(element!, cell)
+export function toParameter({ kind, element, declared }: Storage, cell: Cell): unknown {
+  if (isList(cell)) return fitting(writeArray(element!, cell))
+  if (kind === 'text' && declared === undefined && cell !== null) return fitting(cell as string)
   if (typeof cell !== 'number') return kind === 'binary' && cell !== null ? Buffer.from(cell as string, 'hex') : cell
   if (kind === 'datetime') return instantText(cell)
   if (!Number.isFinite(cell)) throw new InvalidValue(`this database cannot hold ${cell}`)
   return kind === 'float' ? Math.fround(cell) : cell
+}
+
+/** The server would drop spaces at the end without a word. */
+function fitting(text: string): string {
+  if (text.length <= TEXT_BYTES / 3 || Buffer.byteLength(text) <= TEXT_BYTES) return text
+  throw new InvalidValue(`it has more than the ${TEXT_BYTES} bytes of a "text" column`)
 }
 
 function instantText(milliseconds: number): string {

@@ -35,6 +35,7 @@ export class PGliteDriver {
       const names = new StatementNames(options.preparedStatements ?? true)
       return {
         hasOneConnection: true,
+        pipelines: true,
         // It runs on this thread, so no request could reach a running statement.
         connect: async () => Object.assign(await PgConnection.open(config, names, pool), { cancel: undefined }),
         close: () => engine.close().finally(unlock),

@@ -1,13 +1,13 @@
-import { afterCreate } from '../after-create.js'
-import { requestCancel } from './cancel.js'
 import pg from 'pg'
-import type { Connection, Field, PoolOptions, Result, Statement } from '../driver.js'
-import { ConnectionException, type DriverException } from '../exceptions.js'
+import { afterCreate } from '../after-create.js'
+import type { Connection, Field, PoolOptions, Result, Statement, Step } from '../driver.js'
+import { ConnectionException } from '../exceptions.js'
+import { requestCancel } from './cancel.js'
 import { toException } from './exceptions.js'
+import { Exchange, type Catalogue } from './exchange.js'
 import type { StatementNames } from './statement-names.js'
 
 const asText = (text: string): string => text
-const TEXT = { getTypeParser: () => asText } as pg.CustomTypesConfig
 
 // date, timestamp and timestamptz, and their arrays. pg would read the first two in the machine's time zone.
 const TEMPORAL = new Set([1082, 1114, 1184])
@@ -22,18 +22,17 @@ export function readRaw({ type }: Field, value: unknown): unknown {
   return value === null ? null : (RAW.getTypeParser(type!) as (text: unknown) => unknown)(value)
 }
 
-/** The server does not have a statement that we prepared, or has one that we did not. Nothing was run. */
-const STATEMENT_MIX_UP = ['26000', '42P05']
+/** The session does not have a statement that we prepared, so it was not run. */
+const LOST_STATEMENT = '26000'
 
 /** A pg client, whether it reaches a server or PGlite. */
-export class PgConnection implements Connection {
-  inTransaction = false
+export class PgConnection implements Connection, Catalogue {
+  readonly prepared = new Set<string>()
   broken = false
   /** Whether a pooler has greeted us, with a process id of its own. */
   isPooled = false
   readonly #client: pg.Client
   readonly #names: StatementNames
-  #forgotStatements = false
   /** The BEGIN of the open transaction, for as long as nothing else has run in it. */
   #bareBegin: Statement | undefined
 
@@ -56,25 +55,28 @@ export class PgConnection implements Connection {
     }
   }
 
-  async query(statement: Statement): Promise<Result> {
-    const name = statement.reusable && !this.#forgotStatements ? this.#names.nameFor(statement.sql) : undefined
-    const bareBegin = this.#bareBegin
+  get inTransaction(): boolean {
+    return this.#client.getTransactionStatus() !== 'I'
+  }
+
+  query(statement: Statement): Promise<Result> {
+    const begin = this.#bareBegin
     this.#bareBegin = typeof statement.control === 'object' ? statement : undefined
-    try {
-      return await this.#send(statement, name)
-    } catch (error) {
-      const exception = toException(error)
-      if (exception instanceof ConnectionException) this.broken = true
-      if (name === undefined || !STATEMENT_MIX_UP.includes(exception.code))
-        throw await this.#settled(statement, exception)
-      this.#names.enabled = false
-      if (this.inTransaction) {
-        if (!bareBegin) throw exception
-        await this.query({ sql: 'rollback' })
-        await this.query(bareBegin)
+    if (statement.raw) return this.#sendRaw(statement)
+    const steps = statement.steps ?? [{ statement }]
+    const isRepeatable = begin !== undefined || !this.inTransaction
+    return new Promise((resolve, reject) => {
+      const done = (error?: Error): void => {
+        if (!error) resolve(steps.at(-1)!.result!)
+        else if (this.#hasLostStatement(error) && isRepeatable) resolve(this.#repeat(statement, begin))
+        else reject(error)
       }
-      return this.query(statement)
-    }
+      this.#client.query(new Exchange(steps, this, done))
+    })
+  }
+
+  nameOf({ statement }: Step): string | undefined {
+    return statement.reusable ? this.#names.nameFor(statement.sql) : undefined
   }
 
   cancel(): Promise<void> {
@@ -97,43 +99,33 @@ export class PgConnection implements Connection {
       await this.#client.query("set datestyle to 'ISO'; set bytea_output to 'hex'")
   }
 
-  #send({ sql, params, raw, withFields, control }: Statement, name: string | undefined): Promise<Result> {
-    const config = {
-      text: sql,
-      values: params as unknown[],
-      name,
-      types: raw ? RAW : TEXT,
-      rowMode: raw ? undefined : 'array',
+  #hasLostStatement(error: Error): boolean {
+    if (Reflect.get(error, 'code') !== LOST_STATEMENT || !this.#names.enabled) return false
+    this.#names.enabled = false
+    return true
+  }
+
+  async #repeat(statement: Statement, begin: Statement | undefined): Promise<Result> {
+    if (this.inTransaction) await this.query({ sql: 'rollback' })
+    if (begin) await this.query(begin)
+    for (const step of statement.steps ?? []) step.result = undefined
+    return this.query(statement)
+  }
+
+  /** The user's own SQL goes through pg's own query, and so through its parsers. */
+  async #sendRaw({ sql, params }: Statement): Promise<Result> {
+    try {
+      const answer = await this.#client.query({ text: sql, values: params as unknown[], types: RAW })
+      // SQL with several statements has a result for each.
+      const results = [answer].flat()
+      if (results.some(({ command }) => command === 'DISCARD' || command === 'DEALLOCATE')) this.prepared.clear()
+      const { rows, rowCount } = results.at(-1)!
+      return { rows, count: rowCount ?? rows.length }
+    } catch (error) {
+      // It may have begun or ended a transaction, which pg learns only later.
+      if (toException(error) instanceof ConnectionException) this.broken = true
+      else await this.query({ sql: '' }).catch(() => (this.broken = true))
+      throw error
     }
-    return new Promise((resolve, reject) => {
-      this.#client.query(config, (error: Error | null, answer: pg.QueryResult | pg.QueryResult[]) => {
-        if (error) return reject(error)
-        // SQL with several statements has a result for each.
-        const results = Array.isArray(answer) ? answer : [answer]
-        if (raw && results.some(({ command }) => command === 'DISCARD' || command === 'DEALLOCATE'))
-          this.#forgotStatements = true
-        this.inTransaction = this.#client.getTransactionStatus() !== 'I'
-        const { rows, rowCount, command, fields } = results.at(-1)!
-        if (control === 'commit' && command === 'ROLLBACK') return reject(rolledBack())
-        resolve({
-          rows,
-          count: rowCount ?? rows.length,
-          fields: withFields ? fields.map(({ name, dataTypeID }) => ({ name, type: dataTypeID })) : undefined,
-        })
-      })
-    })
   }
-
-  /** A failed COMMIT ends a transaction, and the user's failed SQL may have begun one. pg learns it only later. */
-  async #settled(statement: Statement, exception: DriverException): Promise<DriverException> {
-    if (!this.broken && (statement.raw || statement.control === 'commit'))
-      await this.#send({ sql: '' }, undefined).catch(() => (this.broken = true))
-    return exception
-  }
-}
-
-/** After a failed statement, PostgreSQL answers COMMIT with ROLLBACK and no error. */
-function rolledBack(): Error {
-  const message = 'The transaction had failed, so its COMMIT has rolled it back.'
-  return Object.assign(new pg.DatabaseError(message, 0, 'error'), { code: '25P02' })
 }

@@ -2,16 +2,17 @@ import { isDate } from 'node:util/types'
 import type { Dialect } from '../dialect.js'
 import { rawSql } from '../raw-sql.js'
 import { literalsBy, operator, orderBy, quote } from '../standard-sql.js'
+import { writeTimestamp } from '../timestamps.js'
 import { storageOf } from './column-types.js'
 import { readRaw } from './connection.js'
 import { toException } from './exceptions.js'
 import { compare, literal, lock, match, nextVersion, oneOf } from './expressions.js'
 import { json } from './json.js'
 import { matchRegExp } from './regexp.js'
+import { reserveKeys } from './reserve-keys.js'
 import { postgreSqlSchema } from './schema/dialect.js'
-import { writeTimestamp } from '../timestamps.js'
 import { cellOfRaw, readRows, selected, toParameter } from './wire.js'
-import { writeBatch } from './write-batch.js'
+import { sendsAtOnce, writeBatch } from './write-batch.js'
 
 const placeholder = (position: number): string => `$${position}`
 
@@ -81,6 +82,8 @@ export const postgreSqlDialect: Dialect = {
     readOnly: 'set transaction read only',
     checkDeferred: 'savepoint settle_check; set constraints all immediate; rollback to savepoint settle_check',
   },
+  sendsAtOnce,
+  reserveKeys,
   write: writeBatch,
 
   schema: postgreSqlSchema,

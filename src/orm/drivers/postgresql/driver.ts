@@ -1,7 +1,7 @@
-import { pgChannel } from './channel.js'
 import type pg from 'pg'
 import { parse, toClientConfig } from 'pg-connection-string'
 import { invalidOption } from '../../options.js'
+import { pgChannel } from './channel.js'
 
 import type { ConnectionOptions, Driver } from '../driver.js'
 import { PgConnection } from './connection.js'
@@ -28,6 +28,7 @@ export class PostgreSqlDriver {
     const { channel = 'settle', clientUrl: direct } = typeof options.notify === 'object' ? options.notify : {}
     const names = new StatementNames(options.preparedStatements ?? true)
     const driver = {
+      pipelines: true,
       channel: options.notify ? pgChannel({ ...config, ...fromUrl(direct) }, channel) : undefined,
       isBehindPooler: undefined as boolean | undefined,
       ensureDatabase: () => ensureDatabase(config),

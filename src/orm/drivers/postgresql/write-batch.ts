@@ -1,12 +1,13 @@
 import { rowKey } from '../../metadata/cells.js'
 import type { Column, Table } from '../../metadata/model.js'
 
+import type { Printer } from '../../query/printer.js'
 import type { Row } from '../../types/value-type.js'
 import type { Batch, BatchRow, DeleteBatch, InsertBatch, UpdateBatch, UpsertBatch } from '../../unit-of-work/batch.js'
+import { byColumn, NOTHING, upsertClause, type Outcome } from '../batch-parts.js'
 import type { Runner, WriteContext } from '../dialect.js'
 import type { Result, Statement } from '../driver.js'
 import { UniqueConstraintViolationException } from '../exceptions.js'
-import { byColumn, NOTHING, upsertClause, type Outcome } from '../batch-parts.js'
 import { onConflict } from '../standard-sql.js'
 import { deleteSql, insertSql, lockSql, needsValues, returningSql, updateSql } from './batch-sql.js'
 import { readRows } from './wire.js'
@@ -21,7 +22,8 @@ export async function writeBatch(batch: Batch, context: WriteContext): Promise<O
   switch (batch.operation) {
     case 'lock': {
       const params = context.printer()
-      await context.runner.query(params.statement(lockSql(batch, params)))
+      const reusable = batch.targets.every(({ rows }) => rows.length <= MAX_PREPARED_ROWS)
+      await context.runner.query({ sql: lockSql(batch, params), params: params.values, reusable })
       return []
     }
     case 'insert':
@@ -31,6 +33,16 @@ export async function writeBatch(batch: Batch, context: WriteContext): Promise<O
     case 'delete':
       return change(batch, context)
   }
+}
+
+export function sendsAtOnce(batch: Batch, { tellsInserts, printer }: WriteContext): boolean {
+  if (batch.operation !== 'insert' && batch.operation !== 'upsert') return true
+  if (batch.operation === 'upsert' && (batch.contested || tellsInserts)) return false
+  return batch.rows.length <= rowsPerStatement(batch, printer())
+}
+
+function rowsPerStatement(batch: InsertBatch | UpsertBatch, { dialect }: Printer): number {
+  return needsValues(batch) ? Math.floor((dialect.maxParameters - SPARE_PARAMETERS) / batch.columns.length) : Infinity
 }
 
 async function change(batch: UpdateBatch | DeleteBatch, context: WriteContext): Promise<Outcome> {
@@ -51,18 +63,14 @@ async function change(batch: UpdateBatch | DeleteBatch, context: WriteContext): 
 }
 
 async function insert(batch: InsertBatch | UpsertBatch, context: WriteContext): Promise<Outcome> {
-  const { rows, returning, columns } = batch
+  const { rows, returning } = batch
   const { runner } = context
   const params = context.printer()
-  const inValues = needsValues(batch)
-  const rowsPerStatement = inValues
-    ? Math.floor((params.dialect.maxParameters - SPARE_PARAMETERS) / columns.length)
-    : Infinity
-  if (rows.length > rowsPerStatement) {
+  const most = rowsPerStatement(batch, params)
+  if (rows.length > most) {
     const outcomes: Outcome[] = []
-    for (let start = 0; start < rows.length; start += rowsPerStatement) {
-      outcomes.push(await insert({ ...batch, rows: rows.slice(start, start + rowsPerStatement) }, context))
-    }
+    for (let start = 0; start < rows.length; start += most)
+      outcomes.push(await insert({ ...batch, rows: rows.slice(start, start + most) }, context))
     return outcomes.flat()
   }
 
@@ -76,7 +84,7 @@ async function insert(batch: InsertBatch | UpsertBatch, context: WriteContext): 
   const statement = {
     sql: sql + returningSql(returning, false) + (tells ? ', t.xmax = 0' : ''),
     params: params.values,
-    reusable: !inValues,
+    reusable: !needsValues(batch),
   }
   const contested = batch.operation === 'upsert' && batch.contested
   const result = await (contested ? withSecondTry(statement, runner) : runner.query(statement))

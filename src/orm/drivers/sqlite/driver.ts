@@ -1,6 +1,6 @@
+import type BetterSqlite3 from 'better-sqlite3'
 import { mkdirSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
-import type BetterSqlite3 from 'better-sqlite3'
 import { importPeer } from '../../optional-peer.js'
 import { checkOptions, invalidOption } from '../../options.js'
 import { afterCreate } from '../after-create.js'
@@ -17,8 +17,12 @@ export class SqliteDriver {
     const { clientUrl, dbName, host, port, user, password, pool, driverOptions } = options
     checkOptions('SQLite', { host, port, user, password, dbName: clientUrl && dbName }, [])
     const place = clientUrl ? clientUrl.slice('sqlite://'.length) : dbName
-    if (!place || place.includes('\0'))
-      throw invalidOption('Orm.init', 'clientUrl', '"sqlite://memory" or "sqlite://<file>"')
+    if (!place || place.includes('\0') || clientUrl?.includes('?'))
+      throw invalidOption(
+        'Orm.init',
+        'clientUrl',
+        '"sqlite://memory" or "sqlite://<file>", with any settings in "driverOptions"',
+      )
 
     const { default: Database } = await importPeer<{ default: typeof BetterSqlite3 }>('better-sqlite3', 'SQLite')
     const file = ['memory', ':memory:'].includes(place) ? undefined : resolve(place)

@@ -20,6 +20,9 @@ const KINDS: [RegExp, typeof exceptions.DriverException][] = [
 ]
 
 export function toException(error: unknown): exceptions.DriverException {
+  // See `failWith`.
+  const own = /^bad JSON path: ': ([^]*)'$/.exec(messageOf(error))?.[1]
+  if (own) return new exceptions.ServerException({ message: `Cannot change the schema: ${own}.` })
   const message = messageOf(error)
   const Exception = KINDS.find(([pattern]) => pattern.test(message))?.[1] ?? exceptions.ServerException
   const [, table, column] = /^(?:UNIQUE|NOT NULL) constraint failed: ([^.]+)\.([^,]+)/.exec(message) ?? []

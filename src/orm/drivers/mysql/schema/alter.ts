@@ -1,8 +1,10 @@
 import type { PartChanges } from '../../../schema/diff-parts.js'
 import type { SchemaDiff, TableDiff } from '../../../schema/diff.js'
 import type { ColumnShape, ForeignKeyShape, Part, TableShape } from '../../../schema/shape.js'
-import { quote } from '../expressions.js'
-import { checkSql, columnList, columnSql, foreignKeySql, indexParts, tableBody } from './create.js'
+import { TEXTS } from '../../keeps-values.js'
+import { itemsOf, keepsValues, storageOf } from '../column-types.js'
+import { literal, quote } from '../expressions.js'
+import { checkSql, columnList, columnSql, foreignKeySql, HELPER, indexParts, tableBody } from './create.js'
 
 /** Each statement is all or nothing, so as much as can goes into one. */
 function alterTable({ name }: TableShape, actions: readonly string[]): string[] {
@@ -65,6 +67,24 @@ function dropParts({ to, indexes, checks }: TableDiff): string[] {
   ])
 }
 
+/** The server takes a number for a place in an enum, and an enum for the number of its place. So they go by their text. */
+function throughText(from: ColumnShape, to: ColumnShape): string[] {
+  const [items, allowed] = [itemsOf(from.type), itemsOf(to.type)]
+  if (!(items ?? allowed) || keepsValues(from.type, to.type)) return []
+  const isText = ({ type }: ColumnShape): boolean => TEXTS.includes(storageOf(type).kind)
+  const asText =
+    isText(from) && isText(to)
+      ? []
+      : [`modify column ${columnSql({ ...from, type: 'varchar(255)', default: undefined })}`]
+  if (!allowed) return asText
+  const name = quote(`${HELPER}fits`)
+  return [
+    `add constraint ${name} check (concat(${quote(from.name)}) in (${allowed.map(literal).join(', ')}))`,
+    `drop constraint ${name}`,
+    ...asText,
+  ]
+}
+
 function changeTable({ to, columns, primaryKey, indexes, checks }: TableDiff): string[] {
   const { renamed, added, altered, dropped } = columns
   const isAltered = (column: ColumnShape): boolean => altered.some(({ from }) => from === column)
@@ -73,6 +93,7 @@ function changeTable({ to, columns, primaryKey, indexes, checks }: TableDiff): s
     !column.nullable && column.default === undefined && !column.autoincrement
   const isKeyed = (column: ColumnShape): boolean => primaryKey.added[0]?.columns.includes(column.name) ?? false
   return [
+    ...altered.flatMap(({ from, to: next }) => throughText(from, next).flatMap(action => alterTable(to, [action]))),
     ...alterTable(to, [
       ...primaryKey.dropped.map(() => 'drop primary key'),
       ...dropped.map(({ name }) => `drop column ${quote(name)}`),

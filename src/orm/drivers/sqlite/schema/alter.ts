@@ -1,6 +1,7 @@
 import type { SchemaDiff, TableDiff } from '../../../schema/diff.js'
 import type { ColumnShape, IndexShape, TableShape } from '../../../schema/shape.js'
 import { quote } from '../../standard-sql.js'
+import { converted } from './conversions.js'
 import { columnSql, createIndex, createTable } from './create.js'
 import { rebuild } from './rebuild.js'
 
@@ -81,10 +82,13 @@ function changeTable(table: TableDiff): string[] {
   }
   const copied = shape.columns
     .filter(column => !column.computed && !columns.added.includes(column))
-    .map(({ name }) => name)
+    .map(({ name }) => {
+      const change = columns.altered.find(({ to }) => to.name === name)
+      return [name, change ? converted(change.from, change.to) : quote(name)] as const
+    })
   const staying = [
     ...to.indexes.filter(index => !addedIndexes(table).includes(index)),
     ...indexes.leftAlone.map(renamedIn),
   ]
-  return [rebuild(shape, copied), ...staying.map(index => createIndex(to, index, true)), ...drops]
+  return [rebuild(shape, new Map(copied)), ...staying.map(index => createIndex(to, index, true)), ...drops]
 }

@@ -1,10 +1,11 @@
 import { ValidationError } from '../../../errors.js'
 import type { TableShape } from '../../../schema/shape.js'
+import { parseTable } from '../../ddl/parse.js'
 import type { Runner } from '../../dialect.js'
 import { ForeignKeyConstraintViolationException } from '../../exceptions.js'
-import { parseTable } from '../../ddl/parse.js'
 import { quote } from '../../standard-sql.js'
 import { literal } from '../expressions.js'
+import { failWith } from './conversions.js'
 import { columnList, createTable } from './create.js'
 
 // SQLite cannot alter a column or a constraint. It takes a new table, into which the rows are copied. Migrations hold
@@ -13,11 +14,10 @@ import { columnList, createTable } from './create.js'
 const PREFIX = 'settle_rebuilt_'
 const START = new RegExp(`^create table "${PREFIX}((?:[^"]|"")+)"`)
 
-/** An invalid path is the only way for plain SQL to fail with a message. */
-const GUARD =
-  "select json_extract('{}', 'A table can be rebuilt only while foreign keys are off') from pragma_foreign_keys where foreign_keys"
+const GUARD = `select ${failWith('rebuilding a table takes a transactional migration of its own, in which foreign keys are off')} from pragma_foreign_keys where foreign_keys`
 
-export function rebuild(table: TableShape, copied: readonly string[]): string {
+/** @param copied the SQL for the value of each column that keeps its values */
+export function rebuild(table: TableShape, copied: ReadonlyMap<string, string>): string {
   const [name, interim] = [quote(table.name), quote(PREFIX + table.name)]
   // The numbers of deleted rows must not be given out again.
   const counter = `insert into sqlite_sequence select ${literal(PREFIX + table.name)}, seq from sqlite_sequence where name = ${literal(table.name)}`
@@ -25,7 +25,7 @@ export function rebuild(table: TableShape, copied: readonly string[]): string {
     createTable(table, PREFIX + table.name),
     GUARD,
     ...(table.columns.some(column => column.autoincrement) ? [counter] : []),
-    `insert into ${interim} (${columnList(copied)}) select ${columnList(copied)} from ${name}`,
+    `insert into ${interim} (${columnList([...copied.keys()])}) select ${[...copied.values()].join(', ')} from ${name}`,
     `drop table ${name}`,
     // Views and triggers name a table that is missing for this moment, and are to be left as they are.
     'pragma legacy_alter_table = on',
