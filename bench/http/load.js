@@ -1,5 +1,6 @@
 // The Koa example under load, beside the same routes on MikroORM and on pg.
 import assert from 'node:assert/strict'
+import { setTimeout as sleep } from 'node:timers/promises'
 import autocannon from 'autocannon'
 import { startProcess } from '../processes.js'
 import { median, table, titleOf } from '../report.js'
@@ -80,7 +81,9 @@ async function load(url, route) {
   const run = autocannon({ url, connections: CONNECTIONS, duration: SECONDS, requests: [{ setupRequest }] })
   run.on('response', (_client, _status, _bytes, milliseconds) => times.push(milliseconds))
   const { non2xx, errors, duration } = await run
-  assert.deepEqual({ non2xx, errors }, { non2xx: 0, errors: 0 })
+  // Requests that were cut off are still at work.
+await sleep(300)
+assert.deepEqual({ non2xx, errors }, { non2xx: 0, errors: 0 })
   times.sort((a, b) => a - b)
   return [times.length / duration, ...[0.5, 0.99].map(share => times[Math.floor(times.length * share)])]
 }

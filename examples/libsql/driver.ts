@@ -31,7 +31,7 @@ class LibSqlConnection implements Connection {
   async query({ sql, params = [], each, raw }: Statement): Promise<StatementResult> {
     await new Promise(setImmediate) // it never waits by itself, and would starve the event loop
     if (!each && params.length === 0 && (isScript(sql) || sql === 'commit')) {
-// A prepared COMMIT that has failed would keep its locks.
+      // A prepared COMMIT that has failed would keep its locks.
       this.#database.exec(sql)
       return { rows: [], count: 0 }
     }
@@ -42,7 +42,7 @@ class LibSqlConnection implements Connection {
       const runs = (each ?? [params]).map(values => prepared.run(values.map(toSqlite)))
       const count = runs.reduce((sum, run) => sum + run.changes, 0)
       return {
-        rows: each ? runs.map(run => (run.changes > 0 ? [] : undefined)) : [],
+        rows: each ? runs.map(run => (run.changes > 0 ? [fromSqlite(run.lastInsertRowid)] : undefined)) : [],
         count,
         insertId: runs[0].lastInsertRowid,
       }

@@ -1,6 +1,6 @@
-import { traced } from './diagnostics.js'
-import { EntityManager } from '../orm/entity-manager.js'
 import { isPromise } from 'node:util/types'
+import { EntityManager } from '../orm/entity-manager.js'
+import { traced } from './diagnostics.js'
 
 import { intentOf } from '../orm/entity/markers.js'
 import { stateOf } from '../orm/entity/state.js'
@@ -115,9 +115,9 @@ export class Attempt implements ScopeOwner {
     }
     const { entities } = this.#survey.newWalk().visit(value, '')
     // Reading a diMap stores its result, which is no attempt to save what state holds already.
-    const held = kind !== 'state' && entities.size > 0 ? this.#survey.walkState().entities : undefined
-    for (const [entity, meta] of entities) {
-      const state = stateOf(entity)
+    const held = kind !== 'state' && entities.length > 0 ? new Set(this.#survey.walkState().entities) : undefined
+    for (const entity of entities) {
+      const [state, meta] = [stateOf(entity), this.orm.database.metadata.of(entity)]
       const intent = intentOf(state)
       if (intent === 'skip' || (intent === 'save' && isClean(state, meta)) || held?.has(entity)) continue
       throw new LifecycleEndedError(

@@ -1,10 +1,9 @@
+import { isMap, isNativeError, isPromise, isSet } from 'node:util/types'
 import { Collection } from '../orm/entity/collection.js'
 import { Reference } from '../orm/entity/reference.js'
-import { Cursor } from '../orm/query/cursor.js'
-import { isMap, isNativeError, isPromise, isSet } from 'node:util/types'
 import { knownState } from '../orm/entity/state.js'
 import { unknownEntity, type Metadata } from '../orm/metadata/metadata.js'
-import type { EntityMetadata } from '../orm/metadata/model.js'
+import { Cursor } from '../orm/query/cursor.js'
 import { isPlainObject } from '../orm/types/value-type.js'
 
 /** Teaches the walk another kind of container: it returns the values inside, or nothing for any other object. */
@@ -19,8 +18,8 @@ export interface Place {
 
 /** Finds the entities in some values. It uses a stack, not recursion, and looks at each object once. */
 export class Walk {
-  /** In the order in which they sit in state. */
-  readonly entities = new Map<object, EntityMetadata>()
+  /** In the order in which they sit in state, and as often. */
+  readonly entities: object[] = []
   /** Where each entity was first met, if that is wanted. */
   places: Map<object, Place> | undefined
   /** The Promises whose values are not known yet. */
@@ -49,13 +48,16 @@ export class Walk {
     const { value } = place
     const meta = this.metadata.recognise(value)
     if (meta && this.places && !this.places.has(value)) this.places.set(value, place)
-    if (meta) return void this.entities.set(value, meta)
+    if (meta) return void this.entities.push(value)
     if (this.#seen.has(value)) return undefined
     this.#seen.add(value)
 
     const children: Place[] = []
     this.#eachChild(place, (child, key) => {
-      if (typeof child === 'object' && child !== null) children.push({ value: child, parent: place, key })
+      if (typeof child !== 'object' || child === null) return
+      // A long list of entities needs no places, as long as that keeps the order.
+      if (children.length === 0 && !this.places && this.metadata.recognise(child)) this.entities.push(child)
+      else children.push({ value: child, parent: place, key })
     })
     return children
   }

@@ -65,7 +65,7 @@ function useDatabase(database, has, { seed, ...config }) {
       db.log.length = 0
       await work()
       const readsBack = (line, at) =>
-        /@@auto_increment|nextval/.test(line) ||
+        /@@auto_increment|nextval|pragma_table_info/.test(line) ||
         (/^\S+ (insert into `|select @@)/.test(db.log[at - 1]) && line.includes(' for update'))
       return db.log
         .filter((line, at) => !readsBack(line, at))

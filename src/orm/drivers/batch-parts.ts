@@ -65,7 +65,8 @@ export function upsertClause(batch: UpsertBatch, printer: Printer, context: Writ
 /** Moves the cells of a select list to the places of their columns. */
 export function byColumn(columns: readonly Column[], cells: Row | undefined): Row {
   if (columns.length === 0) return NOTHING
-  const row: Row = []
+  if (cells!.length === columns.length && columns.every((column, position) => column.index === position)) return cells!
+  const row: Row = new Array<undefined>(columns.at(-1)!.index + 1)
   for (let position = 0; position < columns.length; position++) row[columns[position]!.index] = cells![position]
   return row
 }

@@ -7,7 +7,7 @@ export interface Statement {
   readonly params?: readonly unknown[]
   /**
    * Only for SQLite: it is to run once with each of these, in place of `params`. The result has a row for each run: the
-   * one that it returned, an empty one if it returns none but changed something, and otherwise `undefined`.
+   * one that it returned, `[lastInsertRowid]` if it returns none but changed something, and otherwise `undefined`.
    */
   readonly each?: readonly (readonly unknown[])[]
   /** The text is likely to run again, so it is worth keeping prepared. */

@@ -71,3 +71,7 @@ export function connectionException(error: unknown): ConnectionException {
   const reason: unknown = error instanceof AggregateError ? error.errors[0] : error
   return new ConnectionException(reason instanceof Error ? reason : { message: messageOf(reason) })
 }
+
+export function ormClosed(): ConnectionException {
+  return new ConnectionException({ code: 'ORM_CLOSED', message: 'This ORM was closed.' })
+}

@@ -2,7 +2,7 @@ import knex from 'knex'
 import { SettleError } from '../errors.js'
 import type { Dialect } from './dialect.js'
 import type { Connection, Driver, PoolOptions, Result, Statement } from './driver.js'
-import { ConnectionException, connectionException } from './exceptions.js'
+import { ConnectionException, connectionException, ormClosed } from './exceptions.js'
 
 /** A connection for as long as some work has it. */
 export interface Lease {
@@ -33,6 +33,7 @@ export class Pool {
   readonly size: number
   readonly #timeout: number
   readonly #slots: Slots
+  #isClosed = false
 
   constructor(
     readonly driver: Driver,
@@ -66,11 +67,13 @@ export class Pool {
 
   /** Waits for the connections that are in use. */
   async close(): Promise<void> {
+    this.#isClosed = true
     await this.#slots.destroy()
     await this.driver.close?.()
   }
 
   #failure(error: unknown): ConnectionException {
+    if (this.#isClosed) return ormClosed()
     if (!(error instanceof Error) || !/^operation timed out/.test(error.message)) return connectionException(error)
     return new ConnectionException({
       code: 'POOL_TIMEOUT',

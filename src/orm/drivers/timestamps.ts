@@ -6,6 +6,23 @@ const FOUR_CENTURIES = 146_097 * 86_400_000
 
 /** Reads a timestamp as milliseconds, with microseconds as the fraction. One with no offset is taken as UTC. */
 export function readTimestamp(text: string): number {
+  return readUsual(text) ?? readAny(text)
+}
+
+const USUAL = /^[1-9]\d{3}-\d\d-\d\d \d\d:\d\d:\d\d(?:\.\d{1,3})?(?:\+00)?$/
+
+/** Nearly all are in UTC and have no microseconds, and taking their digits one by one is several times quicker. */
+function readUsual(text: string): number | undefined {
+  if (!USUAL.test(text)) return undefined
+  const digit = (at: number): number => text.charCodeAt(at) - 48
+  const pair = (at: number): number => digit(at) * 10 + digit(at + 1)
+  const end = text.endsWith('+00') ? text.length - 3 : text.length
+  let milliseconds = 0
+  for (let at = 20; at < 23; at++) milliseconds = milliseconds * 10 + (at < end ? digit(at) : 0)
+  return Date.UTC(pair(0) * 100 + pair(2), pair(5) - 1, pair(8), pair(11), pair(14), pair(17), milliseconds)
+}
+
+function readAny(text: string): number {
   const parts = TIMESTAMP.exec(text)
   if (!parts) {
     if (text.endsWith('infinity')) return text.startsWith('-') ? -Infinity : Infinity

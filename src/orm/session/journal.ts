@@ -1,9 +1,18 @@
 import type { Bookkeeping, EntityState } from '../entity/state.js'
 
+/** The setting of a property, or with no `key` a function that undoes something. */
+interface Entry {
+  readonly target: object
+  readonly key: PropertyKey | undefined
+  readonly before: unknown
+  readonly after: unknown
+  previous: Entry | undefined
+}
+
 /** Remembers what flushes did to entities, so that a rollback can take it back. */
 export class Journal {
-  /** Four items for each change: the object, the key, the value before and the value after. Or a function, and no key. */
-  #values: unknown[] = []
+  /** A chain, since an array of this length would be copied again and again as it grows. */
+  #last: Entry | undefined
   #states: Bookkeeping[] = []
 
   /** @returns false if the property cannot be written */
@@ -16,13 +25,13 @@ export class Journal {
       // A setter that throws does so again here.
       if (!Reflect.set(target, key, value)) return false
     }
-    this.#values.push(target, key, before, value)
+    this.#last = { target, key, before, after: value, previous: this.#last }
     return true
   }
 
   /** For a change that is more than the setting of a property. */
   onUndo(undo: () => unknown): void {
-    this.#values.push(undo, undefined, undefined, undefined)
+    this.#last = { target: undo, key: undefined, before: undefined, after: undefined, previous: this.#last }
   }
 
   /** Call it before changing what is known about an entity. */
@@ -32,21 +41,17 @@ export class Journal {
 
   /** Takes over the changes of a savepoint that was released. */
   adopt(other: Journal): void {
-    for (const item of other.#values) this.#values.push(item)
+    let first = other.#last
+    while (first?.previous) first = first.previous
+    if (first) [first.previous, this.#last] = [this.#last, other.#last]
     for (const item of other.#states) this.#states.push(item)
     other.forget()
   }
 
   /** A property that was set again since is left as it is. */
   undo(): void {
-    const values = this.#values
-    for (let at = values.length - 4; at >= 0; at -= 4) {
-      const [target, key, before, after] = values.slice(at, at + 4) as [
-        object,
-        PropertyKey | undefined,
-        unknown,
-        unknown,
-      ]
+    for (let entry = this.#last; entry; entry = entry.previous) {
+      const { target, key, before, after } = entry
       if (key === undefined) (target as () => void)()
       else if (Object.is(Reflect.get(target, key), after)) Reflect.set(target, key, before)
     }
@@ -55,7 +60,7 @@ export class Journal {
   }
 
   forget(): void {
-    this.#values = []
+    this.#last = undefined
     this.#states = []
   }
 }

@@ -1,4 +1,4 @@
-import { ConnectionException } from '../drivers/exceptions.js'
+import { ormClosed } from '../drivers/exceptions.js'
 
 /** Counts the lifecycles that an ORM is to let finish before it closes. */
 export class Running {
@@ -25,8 +25,4 @@ export class Running {
     if (!waits || this.#count === 0) this.#finish!()
     return this.#finished
   }
-}
-
-export function ormClosed(): ConnectionException {
-  return new ConnectionException({ code: 'ORM_CLOSED', message: 'This ORM was closed.' })
 }

@@ -1,7 +1,7 @@
 import { setFromRow, valueAt, type Setter } from '../entity/column-values.js'
 import { WRITE_MARKERS } from '../entity/markers.js'
-import type { EntityState } from '../entity/state.js'
 import { ORIGINAL } from '../entity/spread.js'
+import type { EntityState } from '../entity/state.js'
 import { setQuietly } from '../entity/two-way.js'
 import { rowKey } from '../metadata/cells.js'
 import type { Column } from '../metadata/model.js'
@@ -74,20 +74,17 @@ function retireOriginals(copy: EntityState, journal: Journal): void {
 
 /** Gives the entity the values that it did not supply itself, and returns its new snapshot. */
 function receive(unitOfWork: UnitOfWork, member: Member, change: ChangeSet, journal: Journal): Row {
-  const { state, values, given, fallback, baseline } = member
+  const { state, values, given, fallback } = member
   const { entity } = state
   const { returned, cells } = change
   const snapshot: Row = new Array<undefined>(cells.length)
   let incoming: Column[] | undefined
-  const seen = ({ index, property }: Column): Row[number] =>
-    // Where the object has no value, or only a default, it has not seen what is stored.
-    values[index] === undefined || (!state.snapshot && state.defaults?.has(property)) ? undefined : baseline?.[index]
 
   for (const column of change.meta.columns) {
     const { index, property } = column
     const cell = returned?.[index] !== undefined ? returned[index] : cells[index]
     if (cell === undefined || cell instanceof Deferred) {
-      snapshot[index] = cell === undefined ? seen(column) : undefined
+      snapshot[index] = cell === undefined ? seenCell(member, column) : undefined
       continue
     }
     snapshot[index] = cell
@@ -100,13 +97,21 @@ function receive(unitOfWork: UnitOfWork, member: Member, change: ChangeSet, jour
       (column.link && cell === cells[index] && given[index] !== undefined)
     if (value !== undefined && (isOwn || matchesCell(column.type, value, cell))) continue
     // A value that was set while the flush was under way stays, as an edit for the next one.
-    if (Object.is(valueAt(entity, column), value) || column.primary || column.version) (incoming ??= []).push(column)
+    if (Object.is(valueAt(entity, column), value) || column.primary || column.version)
+      incoming = incoming ? [...incoming, column] : [column]
   }
   for (const column of incoming ?? []) {
     if (!setFromRow(entity, column, snapshot, unitOfWork, journaled(journal, column)))
-      snapshot[column.index] = seen(column)
+      snapshot[column.index] = seenCell(member, column)
   }
   return snapshot
+}
+
+/** Where the object has no value, or only a default, it has not seen what is stored. */
+function seenCell({ state, values, baseline }: Member, { index, property }: Column): Row[number] {
+  return values[index] === undefined || (!state.snapshot && state.defaults?.has(property))
+    ? undefined
+    : baseline?.[index]
 }
 
 export function journaled(journal: Journal, { link }: Column): Setter {

@@ -39,7 +39,8 @@ export function collectChanges(unitOfWork: UnitOfWork, writer: object, verdicts:
 
   const collector = new Collector(unitOfWork, verdicts)
   // Deletions go first, because they change what other objects with the same key mean.
-  for (const candidate of [...purged, ...deleted, ...others]) collector.add(...candidate)
+  for (const group of [purged, deleted, others])
+    for (const [state, meta, intent] of group) collector.add(state, meta, intent)
   return collector.changes
 }
 

@@ -66,15 +66,21 @@ function addLinks(
   }
   for (const change of changes) {
     for (const { columns, target, foreignKey } of linksOf(change)) {
-      const cells = cellsOf(columns, change.cells)
-      const sources: ChangeSet[] = []
-      for (const cell of cells) if (cell instanceof FutureKey) sources.push(futureKeys.sourceOf(cell, columns[0]!))
+      const add = (from: ChangeSet): unknown =>
+        found.push({ from, to: change, reason: 'links to', columns, isKnown: true })
+      let awaited: ChangeSet | undefined
+      for (const { index } of columns) {
+        const cell = change.cells[index]
+        if (cell instanceof FutureKey) add((awaited = futureKeys.sourceOf(cell, columns[0]!)))
+      }
       const isChecked =
         foreignKey && foreignKey.deferMode !== 'deferred' && !isDelete(change) && tables.has(target.table)
-      const byKey = isChecked && created.has(target) ? created.get(target, rowKey(target.primaryKey, cells)) : undefined
+      const byKey =
+        isChecked && created.has(target)
+          ? created.get(target, rowKey(target.primaryKey, cellsOf(columns, change.cells)))
+          : undefined
       // A row may point at its own key, if that is known.
-      if (byKey && byKey !== change && !sources.includes(byKey)) sources.push(byKey)
-      for (const from of sources) found.push({ from, to: change, reason: 'links to', columns, isKnown: true })
+      if (byKey && byKey !== change && byKey !== awaited) add(byKey)
     }
   }
 }

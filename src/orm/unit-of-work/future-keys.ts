@@ -16,10 +16,14 @@ export class FutureKeys {
   }
 
   sourceOf({ state }: FutureKey, column: Column): ChangeSet {
+    // Most rows are waited for by none, so the first index has only those that a link has asked for their key.
     if (!this.#byState) {
       this.#byState = new Map()
-      for (const change of this.#changes) for (const member of change.members) this.#byState.set(member.state, change)
+      for (const change of this.#changes)
+        for (const { state } of change.members) if (state.futureKey) this.#byState.set(state, change)
     }
+    if (!this.#byState.has(state))
+      for (const change of this.#changes) for (const member of change.members) this.#byState.set(member.state, change)
     const source = this.#byState.get(state)
     if (source && source.operation !== 'drop' && source.operation !== 'delete') return source
     throw unsavedRelation(column)

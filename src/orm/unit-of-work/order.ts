@@ -8,15 +8,12 @@ import { groupBy } from './group-by.js'
 
 /** A chain in one table is written a level at a time up to this depth. The rest is linked up afterwards. */
 const MAX_LEVELS = 8
+const PHASES = { delete: 0, drop: 0, update: 2, insert: 3, upsert: 4 }
 const LAST = 2 ** 30
 
 /** Within a table, what may free a unique value comes before what may take it. */
 function turnOf({ operation, soft, members, meta, stepOf }: ChangeSet): number {
-  const phase = soft
-    ? 1
-    : operation === 'insert' && members.length === 0
-      ? 5
-      : { delete: 0, drop: 0, update: 2, insert: 3, upsert: 4 }[operation]
+  const phase = soft ? 1 : operation === 'insert' && members.length === 0 ? 5 : PHASES[operation]
   return (stepOf ? LAST : 0) + meta.table.rank * 8 + phase
 }
 
@@ -25,7 +22,9 @@ function turnOf({ operation, soft, members, meta, stepOf }: ChangeSet): number {
  * those leave a choice, tables go by rank. It adds steps to get round cycles.
  */
 export function orderChanges(changes: readonly ChangeSet[], dependencies: readonly Dependency[]): ChangeSet[][] {
-  if (dependencies.length === 0) return groupBy(changes, turnOf).sort((a, b) => turnOf(a[0]!) - turnOf(b[0]!))
+  const followsTurns = ({ from, to }: Dependency): boolean =>
+    from instanceof ChangeSet && to instanceof ChangeSet && turnOf(from) < turnOf(to)
+  if (dependencies.every(followsTurns)) return groupBy(changes, turnOf).sort((a, b) => turnOf(a[0]!) - turnOf(b[0]!))
   return new Scheduler(changes, dependencies).run()
 }
 

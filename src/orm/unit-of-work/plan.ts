@@ -15,8 +15,8 @@ const MAX_UPSERT_RUNS = 32
 /** Orders change sets into batches. It does no I/O. */
 export function planFlush(all: readonly ChangeSet[], futureKeys: FutureKeys): Batch<ChangeSet>[] {
   const changes = all.filter(change => change.operation !== 'drop')
-  const isTrivial = changes.length === 1 && changes[0]!.meta.table.links.length === 0
-  const groups = isTrivial ? [changes] : orderChanges(changes, dependenciesOf(changes, futureKeys))
+  if (changes.length === 1 && changes[0]!.meta.table.links.length === 0) return batchesOf(changes)
+  const groups = orderChanges(changes, dependenciesOf(changes, futureKeys))
   const batches = groups.flatMap(batchesOf)
   return changes.length > 1 ? withLocks(batches) : batches
 }
@@ -26,15 +26,23 @@ function batchesOf(changes: ChangeSet[]): WriteBatch<ChangeSet>[] {
   // The classes of one table are deleted together, since their rows may point at each other.
   if (operation === 'delete')
     return groupBy(changes, change => `${shapeOf(change)} ${change.guard && change.meta.name}`).map(deleteBatch)
-  const classes = meta.table.discriminator ? groupBy(changes, change => change.meta) : [changes]
-  return classes.flatMap(rows => {
-    if (operation === 'insert') return groupBy(rows, change => change.key).map(insertBatch)
-    if (operation === 'upsert') return upsertGroups(rows).map(upsertBatch)
-    // SQL as a value is a part of the statement's text.
-    return groupBy(rows, change =>
-      change.cells.some(cell => cell instanceof Fragment) ? change : shapeOf(change),
-    ).map(updateBatch)
-  })
+  return meta.table.discriminator
+    ? groupBy(changes, change => change.meta).flatMap(batchesOfClass)
+    : batchesOfClass(changes)
+}
+
+function batchesOfClass(rows: ChangeSet[]): WriteBatch<ChangeSet>[] {
+  const { operation } = rows[0]!
+  if (operation === 'insert') return groupBy(rows, change => change.key).map(insertBatch)
+  if (operation === 'upsert') return upsertGroups(rows).map(upsertBatch)
+  // SQL as a value is a part of the statement's text.
+  const holdsSql = ({ cells }: ChangeSet): boolean => cells.some(cell => cell instanceof Fragment)
+  const anyHoldsSql = rows.some(holdsSql)
+  return groupBy(
+    rows,
+    change => (anyHoldsSql && holdsSql(change) ? change : shapeOf(change)),
+    anyHoldsSql ? undefined : hasSameShape,
+  ).map(updateBatch)
 }
 
 /**
@@ -50,7 +58,7 @@ function withLocks(batches: readonly WriteBatch<ChangeSet>[]): Batch<ChangeSet>[
   )
   const locks = groupBy(changing, batch => batch.meta.table).map(group => ({
     first: group[0]!,
-    rows: group.flatMap(batch => batch.rows.filter(exists)),
+    rows: group.length === 1 ? group[0]!.rows.filter(exists) : group.flatMap(batch => batch.rows.filter(exists)),
   }))
   if (!isInOrder) {
     locks.sort((a, b) => a.first.meta.table.rank - b.first.meta.table.rank)
@@ -67,6 +75,16 @@ function lockBatch(existing: readonly ChangeSet[]): LockBatch<ChangeSet> {
 
 function shapeOf(change: ChangeSet): string {
   return `${keyId(change)} ${change.versionCheck} ${change.readBack} ${change.guard} ${change.rule?.id}`
+}
+
+function hasSameShape(a: ChangeSet, b: ChangeSet): boolean {
+  return (
+    a.key === b.key &&
+    a.versionCheck === b.versionCheck &&
+    a.readBack === b.readBack &&
+    a.guard === b.guard &&
+    a.rule === b.rule
+  )
 }
 
 /** What the rows of a batch have in common. */
@@ -136,12 +154,11 @@ function wholeRow(rows: readonly ChangeSet[]): Column[] {
 
 /** Rows that do not exist yet cannot be locked, so upserts take theirs in the order of their keys. */
 function upsertGroups(upserts: readonly ChangeSet[]): ChangeSet[][] {
-  const entries = upserts.map(change => ({
-    change,
-    order: `${keyId(change)} ${rowKey(change.key, change.cells)}`,
-    shape: upsertShape(change),
-  }))
-  entries.sort((a, b) => (a.order < b.order ? -1 : 1))
+  const entries = groupBy(upserts, upsertShape, doTheSame).flatMap((group, shape) => {
+    const key = keyId(group[0]!)
+    return group.map(change => ({ change, shape, key, order: String(rowKey(change.key, change.cells)) }))
+  })
+  entries.sort((a, b) => ((a.key === b.key ? a.order < b.order : a.key < b.key) ? -1 : 1))
 
   const runs: (typeof entries)[] = []
   for (const entry of entries) {
@@ -159,6 +176,12 @@ function upsertShape(change: ChangeSet): string {
       `${column.index}=${cell instanceof Fragment ? rowKey(change.key, change.cells) : JSON.stringify(cell)}`,
   )
   return `${shapeOf(change)} ${change.overwrite!.map(column => column.index).join()} ${onUpdate.join()}`
+}
+
+function doTheSame(a: ChangeSet, b: ChangeSet): boolean {
+  const overwritesSame =
+    a.overwrite!.length === b.overwrite!.length && a.overwrite!.every((column, at) => column === b.overwrite![at])
+  return overwritesSame && a.onUpdate!.length + b.onUpdate!.length === 0 && hasSameShape(a, b)
 }
 
 function keyId({ key, meta }: ChangeSet): string {

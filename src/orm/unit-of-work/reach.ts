@@ -1,8 +1,8 @@
-import { unwrap } from '../entity/reference.js'
 import { holdsDefault } from '../entity/defaults.js'
 import { identityOf, isEntityOf, isSameRow } from '../entity/key-of.js'
 import { intentOf, isNew, isRemoval } from '../entity/markers.js'
 import { editClock, membersOf, type Members } from '../entity/members.js'
+import { unwrap } from '../entity/reference.js'
 import { relatedEntity } from '../entity/related.js'
 import { ensureMembers } from '../entity/set-collection.js'
 import { stateOf, type EntityState } from '../entity/state.js'
@@ -168,10 +168,10 @@ class Pass {
   /** Makes the items of a one-to-many point where the collection says, or else leave it. */
   #settleLinks(state: EntityState, members: Members, { mappedBy }: ToMany): void {
     const { entity: owner } = state
-    const originals = new Set<unknown>()
+    const originals: unknown[] = []
     for (let original = state.replaces; original && !original.snapshot; original = original.replaces)
-      originals.add(original.entity)
-    const isOwner = (holder: unknown): boolean => isSameRow(holder, owner) || originals.has(holder)
+      originals.push(original.entity)
+    const isOwner = (holder: unknown): boolean => isSameRow(holder, owner) || originals.includes(holder)
 
     for (const [item, { own, present }] of members.edits ?? []) {
       const holder = targetOf(item, mappedBy)
@@ -190,7 +190,7 @@ class Pass {
     for (const item of members.items) {
       const holder = targetOf(item, mappedBy)
       if (holder === owner || holder === undefined) continue
-      const original = originals.has(holder) ? stateOf(holder as object) : undefined
+      const original = originals.includes(holder) ? stateOf(holder as object) : undefined
       const isRoot = original && this.#unitOfWork.tracked.has(original) && !this.#unitOfWork.reached.has(original)
       if (original && !isRoot && !this.#successors.has(original)) {
         this.#successors.set(original, state)

@@ -62,17 +62,18 @@ export class UnitOfWork {
   }
 
   /** Adds the entities that were found in application state. */
-  adopt(found: ReadonlyMap<object, EntityMetadata>): void {
-    for (const [entity, meta] of found) {
+  adopt(found: readonly object[]): void {
+    let kept: Set<object> | undefined
+    for (const entity of found) {
       const state = stateOf(entity)
-      this.reached.delete(state)
-      this.track(state, meta)
-      if (state.replaces) this.#supersede(state, found)
+      if (this.reached.size > 0) this.reached.delete(state)
+      this.track(state, this.metadata.of(entity))
+      if (state.replaces) this.#supersede(state, (kept ??= new Set(found)))
     }
   }
 
   /** A patch of an entity that waits to be inserted is inserted in its place, not beside it. */
-  #supersede(copy: EntityState, kept?: ReadonlyMap<object, unknown>): void {
+  #supersede(copy: EntityState, kept?: ReadonlySet<object>): void {
     let original = copy.replaces
     while (original && !this.tracked.has(original)) original = original.replaces
     if (!original || original.snapshot || kept?.has(original.entity) || !(kept || original.leadsCopies)) return

@@ -1,11 +1,15 @@
-import { operator } from '../standard-sql.js'
 import type { Column } from '../../metadata/model.js'
 import type { Printer } from '../../query/printer.js'
+import { operator } from '../standard-sql.js'
 
 import type { Cell } from '../../types/value-type.js'
 import type { Comparison, RowLock, TextMatch } from '../dialect.js'
+import { binaryArray } from './binary-array.js'
 import { castType } from './column-types.js'
 import { arrayLiteral } from './wire.js'
+
+/** A shorter list stays text, which can be read in a log. */
+const MIN_BINARY_CELLS = 200
 
 const MATCHES = { $like: 'like', $ilike: 'ilike', $re: '~' }
 
@@ -53,7 +57,9 @@ function widening({ type: { storage } }: Column): string {
 /** Binds one value for each row. `unnest` would flatten arrays, so they go as text; `listItem` casts them back. */
 export function boundList(column: Column, cells: readonly (Cell | undefined)[], params: Printer): string {
   const { storage } = column.type
-  return `${params.add(arrayLiteral(storage, cells))}::${travelsAsText(column) ? 'text' : castType(storage)}[]`
+  const type = travelsAsText(column) ? 'text' : castType(storage)
+  const binary = cells.length >= MIN_BINARY_CELLS && !storage.declared && binaryArray(type, cells)
+  return `${params.add(binary || arrayLiteral(storage, cells))}::${type}[]`
 }
 
 export function listItem(column: Column, sql: string): string {

@@ -1,7 +1,7 @@
-import { valueTypeFor } from '../../types/catalog.js'
-import { rowsReadBy } from '../read-rows.js'
 import type { Column } from '../../metadata/model.js'
+import { valueTypeFor } from '../../types/catalog.js'
 import { InvalidValue, type Cell, type Storage } from '../../types/value-type.js'
+import { rowsReadBy } from '../read-rows.js'
 import { readTimestamp, writeTimestamp } from '../timestamps.js'
 
 // Values travel as PostgreSQL's own text in both directions. pg's parsers are global, so they are neither used
@@ -34,6 +34,7 @@ export function cellOfRaw(storage: Storage, value: unknown): Cell {
 const NEEDS_ESCAPE = /["\\]/
 
 export function arrayLiteral(element: Storage, cells: readonly (Cell | undefined)[]): string {
+  if (element.kind === 'integer' && cells.every(cell => typeof cell === 'number')) return `{${cells.join()}}`
   const items = cells.map(cell => {
     const text = toText(element, cell ?? null)
     if (text === null) return 'NULL'

@@ -1,5 +1,5 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import type BetterSqlite3 from 'better-sqlite3'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Connection, Result, Statement } from '../driver.js'
 
 type Prepared = BetterSqlite3.Statement<unknown[]>
@@ -32,8 +32,8 @@ export class SqliteConnection implements Connection {
     const prepared = this.#prepare(statement)
     if (!prepared) return { rows: [], count: 0 }
     if (each) {
-      const rows = each.map(params =>
-        prepared.reader ? prepared.get(params) : prepared.run(params).changes ? [] : undefined,
+      const rows = each.map(
+        prepared.reader ? params => prepared.get(...params) : params => rowOf(prepared.run(...params)),
       )
       return { rows, count: rows.filter(Boolean).length }
     }
@@ -77,6 +77,10 @@ export class SqliteConnection implements Connection {
     if (!sql.startsWith('pragma')) this.#prepared.set(sql, prepared)
     return prepared
   }
+}
+
+function rowOf({ changes, lastInsertRowid }: BetterSqlite3.RunResult): unknown[] | undefined {
+  return changes > 0 ? [lastInsertRowid] : undefined
 }
 
 function asInteger(value: unknown): unknown {

@@ -2,7 +2,15 @@ import { cellsOf, rowKey } from '../../metadata/cells.js'
 import type { Column } from '../../metadata/model.js'
 import { Fragment, parameterFor, type Printer } from '../../query/printer.js'
 import type { Cell, Row } from '../../types/value-type.js'
-import type { Batch, BatchRow, DeleteBatch, InsertBatch, UpdateBatch, UpsertBatch } from '../../unit-of-work/batch.js'
+import type {
+  Batch,
+  BatchRow,
+  DeleteBatch,
+  InsertBatch,
+  UpdateBatch,
+  UpsertBatch,
+  WriteBatch,
+} from '../../unit-of-work/batch.js'
 import { groupBy } from '../../unit-of-work/group-by.js'
 import {
   byColumn,
@@ -25,6 +33,8 @@ import { selected } from './values.js'
 // There is no way to travel here, so the quickest batch is one prepared statement that runs for each row.
 
 type Pick = (row: BatchRow) => Cell | undefined
+
+const MIN_ROWS_BY_ROWID = 50
 
 /** Stands among the values of a statement for the one that each row has. */
 class Slot {
@@ -69,8 +79,9 @@ async function writeAlike(
   const columns = batch.columns.filter(({ index }) => rows[0]!.cells[index] !== undefined)
 
   const print = batch.operation === 'update' ? updateSql : insertSql
+  const tellsRowid = rows.length >= MIN_ROWS_BY_ROWID && (await isKeyedByRowid(batch, context))
   const { sql, params } = printer.statement(
-    print(batch as never, columns, value, printer, context) + returningSql(returning),
+    print(batch as never, columns, value, printer, context) + (tellsRowid ? '' : returningSql(returning)),
   )
   if (rows.length === 1) {
     const result = await context.runner.query({ sql, params, reusable: true })
@@ -86,6 +97,17 @@ async function writeAlike(
   const result = await context.runner.query({ sql, each, reusable: true })
   dialect.readRows(returning, result.rows.filter(Boolean))
   return result.rows.map(row => (row || keepsExisting(batch) ? byColumn(returning, row as Row) : undefined))
+}
+
+/** Whether all that must come back is the row's own number, which SQLite tells in half the time that RETURNING takes. */
+async function isKeyedByRowid({ operation, returning, meta }: WriteBatch, { runner }: WriteContext): Promise<boolean> {
+  const [key] = returning
+  if (operation !== 'insert' || returning.length !== 1 || !key!.autoincrement || key!.type.storage.kind !== 'integer')
+    return false
+  // Any other primary key has an index of its own.
+  const sql =
+    "select 1 from pragma_table_info(?) where pk and name = ? and not exists (select 1 from pragma_index_list(?) where origin = 'pk')"
+  return (await runner.query({ sql, params: [meta.table.name, key!.name, meta.table.name], reusable: true })).count > 0
 }
 
 type Value = (column: Column, pick?: Pick) => string
