@@ -3,7 +3,8 @@ export class SettleError extends Error {
   readonly code: string
 
   constructor(code: string, message: string, options?: ErrorOptions) {
-    super(message, options)
+    // It may quote input of any length.
+    super(message.replace(/(\S{300})\S+/g, '$1…'), options)
     this.name = new.target.name
     this.code = code
   }

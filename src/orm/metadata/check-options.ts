@@ -162,7 +162,7 @@ export function hintsOf({ renamedFrom = [] }: { renamedFrom?: string | readonly 
 }
 
 export function checkIdentifier(name: unknown, dialect: Dialect): string {
-  if (typeof name !== 'string' || name === '' || name.includes('\0')) {
+  if (typeof name !== 'string' || name === '' || name.includes('\0') || !name.isWellFormed()) {
     throw new InvalidValue(`${JSON.stringify(name)} cannot be a name in the database`)
   }
   if (Buffer.byteLength(name) <= dialect.maxIdentifierLength) return name

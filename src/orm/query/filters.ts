@@ -132,7 +132,7 @@ export class ActiveFilters {
   constructor(session: Session, choice: Choice = {}) {
     const { selection } = choice
     if (selection !== undefined && typeof selection !== 'boolean') {
-      if (!Array.isArray(selection) && !isPlainObject(selection))
+      if (Array.isArray(selection) ? selection.some(name => typeof name !== 'string') : !isPlainObject(selection))
         throw invalidOption('find', 'filters', 'a boolean, a list of names or an object')
       for (const name of Array.isArray(selection) ? (selection as string[]) : Object.keys(selection))
         checkFilterName(session, name)

@@ -72,7 +72,7 @@ function pathsIn(option: string, paths: unknown): string[] {
   if (!paths) return []
   const isPath = (path: unknown): boolean =>
     typeof path === 'string' && path.split('.', MAX_CONDITION_DEPTH + 1).length <= MAX_CONDITION_DEPTH
-  if (Array.isArray(paths) && paths.every(isPath)) return paths as string[]
+  if (Array.isArray(paths) && paths.findIndex(path => !isPath(path)) < 0) return paths as string[]
   throw invalidOption('find', option, `a list of paths such as "author.books", of at most ${MAX_CONDITION_DEPTH} steps`)
 }
 

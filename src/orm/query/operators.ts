@@ -1,5 +1,5 @@
-import { need } from '../drivers/capabilities.js'
 import { isRegExp } from 'node:util/types'
+import { need } from '../drivers/capabilities.js'
 import type { Comparison, TextMatch } from '../drivers/dialect.js'
 import { ValidationError } from '../errors.js'
 import { cellToCompare } from '../metadata/cells.js'
@@ -139,7 +139,7 @@ export function columnSubject(printer: Printer, source: Source, column: Column):
         items.map(item => [cellToCompare(column, item)]),
         printer,
       ),
-    isNoText: !['string', 'character', 'text', 'binary', 'json', 'other'].includes(kind),
+    isNoText: !['string', 'character', 'text', 'binary', 'other'].includes(kind),
     isValue: () => kind === 'array' || kind === 'json',
     special: (key, operand, depth) =>
       key === '$size' && element
@@ -197,8 +197,10 @@ export function entriesOf(source: Source, object: Record<string, unknown>, depth
 }
 
 export function listOf(source: Source, operator: string, operand: unknown): unknown[] {
-  if (Array.isArray(operand)) return Array.from(operand)
-  throw invalidCondition(source, `${operator} takes an array, and got ${kindOf(operand)}`)
+  if (!Array.isArray(operand)) throw invalidCondition(source, `${operator} takes an array, and got ${kindOf(operand)}`)
+  // This stops at the first hole of an array that may be billions long.
+  if (operand.findIndex(item => item === undefined) >= 0) throw invalidCondition(source, `${operator} holds undefined`)
+  return operand
 }
 
 export function invalidCondition({ meta }: Source, reason: string): ValidationError {

@@ -96,7 +96,7 @@ export function decimalType(storage: Storage, mode: NumberMode): ValueType {
         throw new InvalidValue(`the column holds ${precision - scale} digits before the decimal point`)
       }
     },
-    fromJson: input => (typeof input === 'number' && mode === 'string' ? encode(input) : input),
+    fromJson: input => (Number.isFinite(input) && mode === 'string' ? encode(input) : input),
   }
 }
 

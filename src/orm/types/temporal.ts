@@ -4,6 +4,7 @@ import { expected, InvalidValue, type Cell, type Storage, type ValueType } from 
 const CALENDAR_DATE = /^\d{4}-\d\d-\d\d$/
 const INSTANT = /^(\d{4}-\d\d-\d\d)(?:T\d\d:\d\d(?::\d\d(?:\.\d+)?)?(?:Z|[+-]\d\d:\d\d))?$/
 const TIME = /^((?:[01]\d|2[0-3]):[0-5]\d|24:00(?![:.0]*[1-9]))(?::([0-5]\d)(?:\.(\d{1,9}))?)?$/
+const FIRST_INSTANT = Date.UTC(-4712, 0)
 const LAST_INSTANT = 8.64e15
 
 export function datetimeType(storage: Storage): ValueType {
@@ -14,6 +15,7 @@ export function datetimeType(storage: Storage): ValueType {
       if (!isDate(value)) throw expected('a Date, or an ISO 8601 string with its offset', value)
       const time = value.getTime()
       if (Number.isNaN(time)) throw new InvalidValue('the Date is invalid')
+      if (time < FIRST_INSTANT && time > -LAST_INSTANT) throw new InvalidValue('the Date is before 4713 BC')
       return Math.abs(time) === LAST_INSTANT ? time * Infinity : time
     },
     decode: cell => new Date(millisecondOf(cell)),

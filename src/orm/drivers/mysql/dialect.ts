@@ -21,7 +21,7 @@ import {
 import { leftToDefault } from './insert.js'
 import { json } from './json.js'
 import { mySqlSchema } from './schema/dialect.js'
-import { cellOfRaw, rawValue, readerFor, toParameter } from './values.js'
+import { cellOfRaw, rawValue, readerFor, withJsonDepth } from './values.js'
 import { batchWriter } from './write-batch.js'
 
 /** Each server takes one spelling before NOWAIT, and runs only the comment that is meant for it. */
@@ -60,7 +60,7 @@ export const mySqlDialect: Dialect = {
   storageOf,
   exception: toException,
 
-  parameter: toParameter,
+  parameter: withJsonDepth(100),
   selected: (_, sql) => sql,
   readRows: rowsReadBy(readerFor),
   ...rawSql({ texts: [/'(?:[^'\\]|\\[^])*'/, /"(?:[^"\\]|\\[^])*"/, /`[^`]*`/, /#.*/], quote, convert: rawValue }),
@@ -100,6 +100,7 @@ export const mySqlDialect: Dialect = {
 export const mariaDbDialect: Dialect = {
   ...mySqlDialect,
   name: 'MariaDB',
+  parameter: withJsonDepth(31),
 
   ...batchWriter({ insertsReturn: true }),
 }

@@ -1,5 +1,6 @@
 import { isDate, isUint8Array } from 'node:util/types'
 import { valueTypeFor } from '../../types/catalog.js'
+import { isDeeperThan } from '../../types/json.js'
 import { InvalidValue, isList, type Cell, type Storage } from '../../types/value-type.js'
 import { readArray, writeArray } from '../arrays-as-text.js'
 import { readTimestamp, writeTimestamp } from '../timestamps.js'
@@ -14,6 +15,15 @@ export function toParameter({ kind, element, declared }: Storage, cell: Cell): u
   if (kind === 'datetime') return instantText(cell)
   if (!Number.isFinite(cell)) throw new InvalidValue(`this database cannot hold ${cell}`)
   return kind === 'float' ? Math.fround(cell) : cell
+}
+
+/** `toParameter` for a server that takes JSON only so deep. */
+export function withJsonDepth(limit: number): typeof toParameter {
+  return (storage, cell) => {
+    if (storage.kind === 'json' && cell !== null && isDeeperThan(cell as string, limit))
+      throw new InvalidValue(`this database holds JSON ${limit} levels deep`)
+    return toParameter(storage, cell)
+  }
 }
 
 /** The server would drop spaces at the end without a word. */
