@@ -13,7 +13,7 @@ module.exports = {
     layer('state', ['orm']),
     layer('tooling', ['orm']),
     ...['adapters', 'reactive', 'fp', 'testing'].map(name => layer(name, ['state', 'orm'])),
-    layer('compat', ['index', 'decorators', 'state', 'orm']),
+    layer('compat', ['index', 'decorators', 'state', 'orm', 'tooling']),
     {
       name: 'no-cycles',
       comment: 'Types may refer to each other. Modules that load each other may not.',

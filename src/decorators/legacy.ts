@@ -14,20 +14,26 @@ import {
   type RelationArguments,
   type SoftDeletableArguments,
 } from '../orm/metadata/decoration.js'
-import type { FilterOptions } from '../orm/query/filters.js'
-import { inTransaction, type TransactionalOptions } from './transactional.js'
 import {
   emptyDefinition,
   ownDefinition,
   registerDefinition,
+  type CheckOptions,
   type EntityClass,
   type EntityDefinition,
   type EntityOptions,
   type IndexOptions,
   type PropertyOptions,
-  type CheckOptions,
   type SqlOver,
 } from '../orm/metadata/definition.js'
+import type { FilterOptions } from '../orm/query/filters.js'
+import {
+  inRequestContext,
+  inTransaction,
+  type AsyncMethod,
+  type Context,
+  type TransactionalOptions,
+} from './contexts.js'
 
 type MemberDecorator<Owner> = (prototype: Owner, name: string) => void
 type AnyDecorator = (target: object, name?: string, descriptor?: PropertyDescriptor) => void
@@ -150,12 +156,24 @@ export const BeforeDelete = hook('beforeDelete')
 export const AfterDelete = hook('afterDelete')
 
 /** Runs a method in `em.transactional`. */
-export function Transactional(
-  options: TransactionalOptions = {},
-): (prototype: object, name: string, descriptor: PropertyDescriptor) => void {
-  return (_prototype, _name, descriptor) => {
-    descriptor.value = inTransaction(descriptor.value as () => Promise<unknown>, options)
-  }
+export function Transactional(options: TransactionalOptions = {}): MethodWrapper {
+  return wrapping(method => inTransaction(method, options))
+}
+
+/** Runs a method in a new `RequestContext`. Nothing is flushed for it. */
+export function CreateRequestContext(context?: Context): MethodWrapper {
+  return wrapping(method => inRequestContext(method, context, false))
+}
+
+/** The same, unless there is a context already. */
+export function EnsureRequestContext(context?: Context): MethodWrapper {
+  return wrapping(method => inRequestContext(method, context, true))
+}
+
+type MethodWrapper = (prototype: object, name: string, descriptor: PropertyDescriptor) => void
+
+function wrapping(wrap: (method: AsyncMethod) => AsyncMethod): MethodWrapper {
+  return (_prototype, _name, descriptor) => void (descriptor.value = wrap(descriptor.value as AsyncMethod))
 }
 
 function adding(options: (member: string | undefined) => EntityOptions): AnyDecorator {

@@ -13,22 +13,25 @@ import {
   type RelationArguments,
   type SoftDeletableArguments,
 } from '../orm/metadata/decoration.js'
-import type { FilterOptions } from '../orm/query/filters.js'
-import { inTransaction, type TransactionalOptions } from './transactional.js'
 import {
   emptyDefinition,
   registerDefinition,
+  type CheckOptions,
   type EntityClass,
   type EntityOptions,
   type IndexOptions,
   type PropertyOptions,
-  type CheckOptions,
   type SqlOver,
 } from '../orm/metadata/definition.js'
 import { decorationsOf } from '../orm/metadata/standard-decorators.js'
-
-// TypeScript gives decorators their shared metadata object only if this symbol exists, and Node lacks it.
-// Nothing else ties a field to its class. This is the symbol that esbuild and Babel fall back on.
+import type { FilterOptions } from '../orm/query/filters.js'
+import {
+  inRequestContext,
+  inTransaction,
+  type AsyncMethod,
+  type Context,
+  type TransactionalOptions,
+} from './contexts.js'
 ;(Symbol as { metadata?: symbol }).metadata ??= Symbol.for('Symbol.metadata')
 
 type MemberContext<Owner> = ClassFieldDecoratorContext<Owner> | ClassGetterDecoratorContext<Owner>
@@ -153,14 +156,21 @@ export const BeforeDelete = hook('beforeDelete')
 export const AfterDelete = hook('afterDelete')
 
 /** Runs a method in `em.transactional`. */
-export function Transactional(
-  options: TransactionalOptions = {},
-): <Method extends (...args: never[]) => Promise<unknown>>(
-  method: Method,
-  context: ClassMethodDecoratorContext,
-) => Method {
+export function Transactional(options: TransactionalOptions = {}): MethodWrapper {
   return method => inTransaction(method, options)
 }
+
+/** Runs a method in a new `RequestContext`. Nothing is flushed for it. */
+export function CreateRequestContext(context?: Context): MethodWrapper {
+  return method => inRequestContext(method, context, false)
+}
+
+/** The same, unless there is a context already. */
+export function EnsureRequestContext(context?: Context): MethodWrapper {
+  return method => inRequestContext(method, context, true)
+}
+
+type MethodWrapper = <Method extends AsyncMethod>(method: Method, context: ClassMethodDecoratorContext) => Method
 
 function adding(options: (member: string | undefined) => EntityOptions): AnyDecorator {
   return (_, context) =>

@@ -15,6 +15,7 @@ import type { NativeOptions } from './query/direct-write.js'
 import type { ConnectionType } from './session/replicas.js'
 
 import type { EntityName } from './metadata/entity-schema.js'
+import type { EntityMetadata } from './metadata/model.js'
 import { checkOptions } from './options.js'
 import { QueryBuilder } from './query-builder/query-builder.js'
 import type { FilterQuery, Primary } from './query/filter-query.js'
@@ -32,6 +33,7 @@ import { UnitOfWork } from './unit-of-work/unit-of-work.js'
 import { insert, upsert } from './unit-of-work/write-now.js'
 
 type Data<T> = EntityData<NoInfer<T>> | NoInfer<T>
+type InsertOptions = { filters?: FilterSelection }
 type Entities = object | Iterable<object>
 
 /** Loads and saves entities. It returns one object for each row, and a flush writes what has changed on them. */
@@ -124,43 +126,54 @@ export class EntityManager extends Finders {
   }
 
   /** Inserts a row at once, runs no hook, and returns its key. */
-  async insert<T extends object, Key = Primary>(
+  insert<T extends object, Key = Primary>(
     entityName: EntityName<T>,
     data: Data<T>,
-    options?: { filters?: FilterSelection },
-  ): Promise<Key> {
-    return (await this.insertMany<T, Key>(entityName, [data], options))[0]!
+    options?: InsertOptions,
+  ): Promise<Key>
+  insert<Key = Primary>(entity: object): Promise<Key>
+  async insert(first: object | string, data?: object, options?: InsertOptions): Promise<unknown> {
+    return (
+      await (data === undefined
+        ? this.insertMany([first as object])
+        : this.insertMany(first as EntityName<object>, [data], options))
+    )[0]
   }
 
-  async insertMany<T extends object, Key = Primary>(
+  insertMany<T extends object, Key = Primary>(
     entityName: EntityName<T>,
     data: readonly Data<T>[],
-    options?: { filters?: FilterSelection },
-  ): Promise<Key[]> {
+    options?: InsertOptions,
+  ): Promise<Key[]>
+  insertMany<Key = Primary>(entities: readonly object[]): Promise<Key[]>
+  async insertMany(first: unknown, data = first, options?: InsertOptions): Promise<unknown[]> {
     const session = this.anySession()
-    return insert(
-      this.isBareGlobal(session) ? this.fork().ownSession : session,
-      this.meta(entityName),
-      data,
-      options,
-    ) as Promise<Key[]>
+    const meta = this.#metaOf(first)
+    return meta
+      ? insert(this.isBareGlobal(session) ? this.fork().ownSession : session, meta, data as object[], options)
+      : []
   }
 
   /** Inserts a row, or updates the one with the same primary or unique key, at once. It works as `$forUpsert` does. */
-  async upsert<T extends object>(
-    entityName: EntityName<T>,
-    data: Data<T>,
-    options?: UpsertOptions<NoInfer<T>>,
-  ): Promise<T> {
-    return (await this.upsertMany(entityName, [data], options))[0]!
+  upsert<T extends object>(entityName: EntityName<T>, data: Data<T>, options?: UpsertOptions<NoInfer<T>>): Promise<T>
+  upsert<T extends object>(entity: T): Promise<T>
+  async upsert(first: object | string, data?: object, options?: object): Promise<object> {
+    return (
+      await (data === undefined
+        ? this.upsertMany([first as object])
+        : this.upsertMany(first as EntityName<object>, [data], options))
+    )[0]!
   }
 
-  async upsertMany<T extends object>(
+  upsertMany<T extends object>(
     entityName: EntityName<T>,
     data: readonly Data<T>[],
     options?: UpsertOptions<NoInfer<T>>,
-  ): Promise<T[]> {
-    return upsert(this.session(), this.meta(entityName), data, options as never) as Promise<T[]>
+  ): Promise<T[]>
+  upsertMany<T extends object>(entities: readonly T[]): Promise<T[]>
+  async upsertMany(first: unknown, data = first, options?: object): Promise<object[]> {
+    const meta = this.#metaOf(first)
+    return meta ? upsert(this.session(), meta, data as object[], options) : []
   }
 
   /** Forgets every entity, and with them their unsaved changes. */
@@ -284,6 +297,12 @@ export class EntityManager extends Finders {
   /** Short for `getRepository`. */
   repo<T extends object>(entityName: EntityName<T>): RepositoryOf<T> {
     return this.getRepository(entityName)
+  }
+
+  /** Describes an entity's name, or the first of some entities. */
+  #metaOf(subject: unknown): EntityMetadata | undefined {
+    if (!Array.isArray(subject)) return this.meta(subject)
+    return subject.length > 0 ? this.ownSession.database.metadata.of(subject[0]) : undefined
   }
 
   #schedule(entities: Entities, action: Scheduled): this {

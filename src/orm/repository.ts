@@ -1,11 +1,12 @@
-import type { NativeOptions } from './query/direct-write.js'
 import type { EntityManager } from './entity-manager.js'
+import type { AssignOptions } from './entity/assign.js'
 import type { EntityData } from './entity/data.js'
 import type { EntityName } from './metadata/entity-schema.js'
 import type { EntityMetadata } from './metadata/model.js'
 import { invalidOption } from './options.js'
 import type { QueryBuilder } from './query-builder/query-builder.js'
 import type { Cursor, FindByCursorOptions } from './query/cursor.js'
+import type { NativeOptions } from './query/direct-write.js'
 import type { FilterQuery, Primary } from './query/filter-query.js'
 import type { Loaded } from './query/loaded.js'
 import type {
@@ -100,6 +101,10 @@ export class EntityRepository<T extends object> {
 
   merge(data: EntityData<T> | T, options?: { refresh?: boolean }): T {
     return this.em.merge(this.entityName, data, options)
+  }
+
+  assign(entity: T, data: EntityData<T> | Partial<T>, options?: AssignOptions): T {
+    return this.getEntityManager().assign(entity, data, options)
   }
 
   map(row: object): T {

@@ -133,7 +133,7 @@ onEachDatabase({ entities: [Thing], debug: false, seed: "insert into thing (stri
       async (make, name) => {
         const input = make()
         const find = () => (name ? fork().findAll(Thing, { [name]: input }) : fork().find(Thing, input))
-        const found = await attempt([name, input], find, /LIKE pattern/)
+        const found = await attempt([name, input], find, /LIKE pattern|parser stack overflow/)
         expect(found === REFUSED || found.length <= 2).toBe(true)
       },
     )

@@ -10,6 +10,7 @@ export default async function setup({ provide }) {
   if (!process.env.AMQP_URL) console.log('The RabbitMQ tests are skipped: AMQP_URL is not set.')
   if (!process.env.MARIADB_URL) console.log('The MariaDB and MySQL tests are skipped: MARIADB_URL is not set.')
   if (!process.env.PGBOUNCER) console.log('The PgBouncer tests are skipped: PGBOUNCER is not set.')
+  if (!process.env.MIKRO_ORM) console.log('The comparison with MikroORM is skipped: MIKRO_ORM is not set.')
   const hasSqlite = provideSqlite()
   if (!hasSqlite && process.env.CI) throw new Error('better-sqlite3 could not be built.')
   if (!hasSqlite) console.log('The SQLite tests are skipped: better-sqlite3 could not be built.')

@@ -7,8 +7,8 @@ import type { Statement } from './driver.js'
 
 /** What a type may depend on besides the kind of its values. */
 export interface ColumnTraits {
-  /** It is a part of a primary key, or holds one of another row. */
-  readonly isKey?: boolean
+  /** A part of a primary key is by default, and so is what holds one of another row. */
+  readonly unsigned?: boolean
   readonly autoincrement?: boolean
   readonly items?: readonly (string | number)[]
 }

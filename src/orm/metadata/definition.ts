@@ -1,15 +1,17 @@
+import type { EntityManager } from '../entity-manager.js'
 import type { EntityHooks } from '../events/events.js'
 import type { FilterOptions } from '../query/filters.js'
 import type { RawFragment } from '../query/raw.js'
-import type { RelationOptions } from './relation-options.js'
-import type { EntityManager } from '../entity-manager.js'
+import type { BuiltInType } from '../types/built-in.js'
 import type { AnyType } from '../types/custom.js'
+import type { RelationOptions } from './relation-options.js'
 
 /** A class whose instances are entities, whatever its constructor takes. */
 export type EntityClass<T = object> = abstract new (...args: never[]) => T
 
 /** A type's name (`'string'`, `'json'`, `'string[]'`), a constructor such as `Date`, or a custom `Type`. */
-export type TypeReference = string | AnyType | (abstract new (...args: never[]) => unknown) | BigIntConstructor
+export type TypeReference =
+  string | AnyType | BuiltInType | (abstract new (...args: never[]) => unknown) | BigIntConstructor
 
 export type EnumItems = readonly (string | number)[] | Readonly<Record<string, string | number>>
 
@@ -45,6 +47,12 @@ export interface PropertyOptions<Owner = never> extends RelationOptions {
   onCreate?: (entity: Owner, em: EntityManager) => unknown
   /** Gives the value for an update that does not set one itself. */
   onUpdate?: (entity: Owner, em: EntityManager) => unknown
+  /** Is stored with the column, where the database has comments. */
+  comment?: string
+  /** On MySQL: whether an integer is unsigned, as a key is by default. */
+  unsigned?: boolean
+  /** Says that a property with `persist: false` is a getter, which is also seen without it. */
+  getter?: true
   /** Makes this integer or timestamp the optimistic lock. */
   version?: boolean
   /** `true`, or the constraint's name. */
@@ -111,6 +119,8 @@ export interface EntityOptions<Key extends string = string, T = never> {
   renamedFrom?: string | readonly string[]
   /** The database schema. With `'*'`, each entity manager chooses one. */
   schema?: string
+  /** Is stored with the table, where the database has comments. */
+  comment?: string
   /** A base for other entities. It has no instances, and no table unless it has a `discriminatorColumn`. */
   abstract?: boolean
   /** A value that is stored in the rows of other entities. */

@@ -1,4 +1,5 @@
 import type { Dialect } from '../drivers/dialect.js'
+import { encodeText } from '../types/text.js'
 import { InvalidValue, type Cell, type ValueType } from '../types/value-type.js'
 import { checkIdentifier, hintsOf } from './check-options.js'
 import type { PropertyDefinition, PropertyOptions } from './definition.js'
@@ -28,6 +29,8 @@ export function plainColumn(
     ...basics,
     primary: false,
     autoincrement: false,
+    unsigned: undefined,
+    comment: undefined,
     nullable,
     allowsNull: nullable,
     version: false,
@@ -89,6 +92,8 @@ export function describeColumn(
     {
       formerNames: formerColumnNames(options, naming),
       items,
+      unsigned: options.unsigned,
+      comment: options.comment && encodeText(options.comment),
       primary,
       autoincrement,
       nullable,

@@ -22,6 +22,8 @@ export interface Column {
   readonly type: ValueType
   readonly primary: boolean
   readonly autoincrement: boolean
+  readonly unsigned: boolean | undefined
+  readonly comment: string | undefined
   /** Whether the entity may give it NULL. */
   readonly nullable: boolean
   /** Whether the table takes NULL, as it must for the columns of a subclass. */
@@ -143,6 +145,7 @@ export interface Table {
   readonly name: string
   readonly schema: string | undefined
   readonly formerNames: readonly { readonly schema?: string; readonly name: string }[]
+  readonly comment: string | undefined
   /** Its place in the one order in which every flush visits tables: those that are referred to come first. */
   readonly rank: number
   /** The entity that the others in this table extend. */

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { need } from '../drivers/capabilities.js'
+import { encodeText } from '../types/text.js'
 import { InvalidValue } from '../types/value-type.js'
 import type { Catalog } from './catalog.js'
 import { checkIdentifier, hintsOf } from './check-options.js'
@@ -53,6 +54,7 @@ export class Outline {
           const [name, schema] = hint.split('.', 2).reverse() as [string, string?]
           return [{ name: hint }, { schema, name }, { schema, name: naming.classToTableName(name) }]
         }),
+        comment: options.comment && encodeText(options.comment),
         root: this.meta,
         columns: [] as Column[],
         prototypes: new Set(),

@@ -83,6 +83,14 @@ export class PropertyBuilder<Value, Nullable extends boolean = false> extends Bu
     return this.with({ autoincrement })
   }
 
+  unsigned(unsigned = true): this {
+    return this.with({ unsigned })
+  }
+
+  comment(comment: string): this {
+    return this.with({ comment })
+  }
+
   columnType(columnType: string): this {
     return this.with({ columnType })
   }

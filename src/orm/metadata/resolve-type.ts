@@ -1,4 +1,5 @@
 import type { Dialect } from '../drivers/dialect.js'
+import { BuiltInType } from '../types/built-in.js'
 import { namedType, valueTypeFor, type NamedType, type Presentation } from '../types/catalog.js'
 import { customType, Type, type AnyType } from '../types/custom.js'
 import { InvalidValue, type Storage, type StorageKind, type ValueType } from '../types/value-type.js'
@@ -21,8 +22,10 @@ export interface ResolvedType {
 
 /** Works out a property's type from whatever its definition says. It throws `InvalidValue` for a mistake. */
 export function resolveType(name: string, { options, reflected }: PropertyDefinition, dialect: Dialect): ResolvedType {
-  const reference = dereference(options.type)
-  if (reference instanceof Type) return { type: resolveCustom(name, reference, options, dialect) }
+  const given = dereference(options.type)
+  if (given instanceof Type) return { type: resolveCustom(name, given, options, dialect) }
+  const { name: reference, mode = options.runtimeType } =
+    given instanceof BuiltInType ? checkUnchanged(given) : { name: given }
 
   const items = options.items === undefined ? undefined : listItems(options.items)
   const emitted = reflected !== Object && CONSTRUCTORS.has(reflected) ? (reflected as () => void).name : undefined
@@ -37,7 +40,7 @@ export function resolveType(name: string, { options, reflected }: PropertyDefini
   const elementName = isPlainArray ? 'text' : typeName.replace(/\[\]$/, '')
   const isArray = options.array || elementName !== typeName || (items !== undefined && emitted === 'Array')
   const known = namedType(elementName)
-  const as: Presentation | undefined = options.runtimeType ?? known?.as ?? namedType(emitted ?? '')?.as
+  const as: Presentation | undefined = mode ?? known?.as ?? namedType(emitted ?? '')?.as
 
   if (options.columnType !== undefined) {
     return { type: valueTypeFor(dialect.storageOf(options.columnType), as, items), items }
@@ -49,14 +52,30 @@ export function resolveType(name: string, { options, reflected }: PropertyDefini
 }
 
 /** Reduces the ways to write `type` to a name or an instance of `Type`. */
-function dereference(reference: unknown): string | AnyType | undefined {
-  if (reference === undefined || typeof reference === 'string' || reference instanceof Type) return reference
+function dereference(reference: unknown): string | AnyType | BuiltInType | undefined {
+  if (
+    reference === undefined ||
+    typeof reference === 'string' ||
+    reference instanceof Type ||
+    reference instanceof BuiltInType
+  )
+    return reference
   if (typeof reference === 'function') {
     if (CONSTRUCTORS.has(reference)) return reference.name
-    if (reference.prototype instanceof Type) return new (reference as new () => AnyType)()
+    if (reference.prototype instanceof Type || reference.prototype instanceof BuiltInType)
+      return new (reference as new () => AnyType)()
     if (reference.prototype === undefined) return dereference((reference as () => unknown)())
   }
   throw new InvalidValue('"type" must be the name of a type, or a class that extends Type')
+}
+
+function checkUnchanged(type: BuiltInType): BuiltInType {
+  if (
+    typeof type.mode === 'function' ||
+    ['convertToDatabaseValue', 'convertToJSValue', 'getColumnType'].some(method => method in type)
+  )
+    throw new InvalidValue('a built-in type cannot be given conversions. Extend Type')
+  return type
 }
 
 function resolveCustom(name: string, custom: AnyType, options: PropertyOptions, dialect: Dialect): ValueType {

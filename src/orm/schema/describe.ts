@@ -51,7 +51,9 @@ export function describeTables(tables: readonly Table[], conventions: Convention
           autoincrement: column.autoincrement || undefined,
           default: mayHaveDefault(column) ? sql.defaultOf(column) : undefined,
           formerNames: formerNamesOf(column, table),
+          comment: column.comment,
         })),
+      comment: table.comment,
       primaryKey: { name: table.primaryKeyName, columns: namesOf(table.root.primaryKey) },
       indexes: [...table.uniques.map(each => index(each, true)), ...table.indexes.map(each => index(each))].map(
         withMark,
@@ -69,8 +71,8 @@ export function describeTables(tables: readonly Table[], conventions: Convention
   })
 }
 
-export function traitsOf({ link, primary, autoincrement, items }: Column): ColumnTraits {
-  if (!link) return { isKey: primary, autoincrement, items }
+export function traitsOf({ link, primary, unsigned = primary, autoincrement, items }: Column): ColumnTraits {
+  if (!link) return { unsigned, autoincrement, items }
   return { ...traitsOf(link.relation.target.primaryKey[link.part]!), autoincrement: false }
 }
 

@@ -24,6 +24,8 @@ export interface ColumnChanges {
   readonly added: readonly ColumnShape[]
   readonly dropped: readonly ColumnShape[]
   readonly altered: readonly AlteredColumn[]
+  /** The columns that stay and get another comment. */
+  readonly commented: readonly ColumnShape[]
   /** For each column that stays: the name that it has now, and the one that it will have. */
   readonly newNames: ReadonlyMap<string, string>
   readonly losses: readonly string[]
@@ -68,6 +70,7 @@ export function diffColumns(
     added,
     dropped,
     altered,
+    commented: pairs.filter(({ from, to }) => from.comment !== to.comment).map(({ to }) => to),
     newNames: new Map(pairs.map(({ from, to }) => [from.name, to.name])),
     losses: [
       ...dropped.map(column => `drops the column ${label(column)}`),
@@ -82,8 +85,17 @@ export function diffColumns(
 }
 
 /** What a model cannot say of a column stays as it is. */
-function withUnsaid(to: ColumnShape, { collation, extras, computed }: ColumnShape): ColumnShape {
-  return { ...to, collation: /char|text|enum/i.test(to.type) ? collation : undefined, extras, computed }
+function withUnsaid(to: ColumnShape, from: ColumnShape): ColumnShape {
+  const { collation, extras, computed } = from
+  const keepsDefault = to.hasInitialiser && to.default === undefined && !from.autoincrement && agree(from, to, 'type')
+  return {
+    ...to,
+    ...(keepsDefault && { default: from.default }),
+    comment: to.comment ?? from.comment,
+    collation: /char|text|enum/i.test(to.type) ? collation : undefined,
+    extras,
+    computed,
+  }
 }
 
 function agree(a: ColumnShape, b: ColumnShape, field: 'type' | 'default'): boolean {

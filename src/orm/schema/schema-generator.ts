@@ -6,6 +6,7 @@ import { checkSchemaName } from '../session/settings.js'
 import type { Transaction } from '../session/transaction.js'
 import { describeTables } from './describe.js'
 import { diffSchemas, type SchemaDiff } from './diff.js'
+import { withInitialisers } from './initialisers.js'
 import { changingSchema, inSilence, runDdl } from './lock.js'
 import { DataLossError, diffDatabase, script } from './plan.js'
 import type { TableShape } from './shape.js'
@@ -13,6 +14,8 @@ import type { TableShape } from './shape.js'
 export interface SchemaOptions {
   /** Works on just the entities that have `schema: '*'`, in this schema. */
   schema?: string
+  /** The SQL is never wrapped in settings of the session that it does not need. */
+  wrap?: false
 }
 
 export interface UpdateSchemaOptions extends SchemaOptions {
@@ -117,24 +120,31 @@ export class SchemaGenerator {
   }
 
   /** @internal The tables that the entities ask for. */
-  tables(subject: string, options?: SchemaOptions): TableShape[] {
-    checkOptions(subject, options, ['schema'])
+  tables(subject: string, options?: SchemaOptions, forDiff = false): TableShape[] {
+    checkOptions(subject, options, ['schema', 'wrap'])
+    checkChoice(subject, 'wrap', options?.wrap, [false])
     const { metadata, dialect } = this.#session.database
     const { schema = this.conventions.schema } = options ?? {}
     checkSchemaName(subject, schema, dialect)
     const tables = metadata.tables.filter(table => options?.schema === undefined || table.schema === '*')
-    return describeTables(tables, { ...this.conventions, schema })
+    const shapes = describeTables(tables, { ...this.conventions, schema })
+    return forDiff ? shapes.map((shape, at) => withInitialisers(shape, tables[at]!)) : shapes
   }
 
   /** @internal */
   compare(transaction: Transaction, options: UpdateSchemaOptions): Promise<SchemaDiff> {
-    checkOptions('schema.update', options, ['schema', ...UPDATE_FLAGS])
+    checkOptions('schema.update', options, ['schema', 'wrap', ...UPDATE_FLAGS])
     for (const flag of UPDATE_FLAGS) checkChoice('schema.update', flag, options[flag], [true, false])
     const spares = ({ name, schema }: TableShape): boolean => [name, `${schema}.${name}`].includes(this.#historyTable)
-    return diffDatabase(transaction, this.tables('schema.update', { schema: options.schema }), this.conventions, {
-      ...options,
-      spares,
-    })
+    return diffDatabase(
+      transaction,
+      this.tables('schema.update', { schema: options.schema, wrap: options.wrap }, true),
+      this.conventions,
+      {
+        ...options,
+        spares,
+      },
+    )
   }
 
   #creating(tables: readonly TableShape[]): string[] {

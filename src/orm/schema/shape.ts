@@ -15,6 +15,10 @@ export interface ColumnShape {
   /** As SQL. */
   readonly default?: string
   readonly formerNames?: readonly string[]
+  /** Where it is absent, a stored one stays. */
+  readonly comment?: string
+  /** MikroORM makes a field's initialiser its default, so a stored default stays. */
+  readonly hasInitialiser?: boolean
   /** The database computes it, which a model cannot say. */
   readonly computed?: boolean
   /** As SQL. A model cannot say it, and it stays through a change of the column. */
@@ -78,6 +82,7 @@ export interface TableShape extends TableName {
   readonly columns: readonly ColumnShape[]
   /** What its statement has after the columns. */
   readonly extras?: string
+  readonly comment?: string
   readonly primaryKey?: KeyShape
   readonly indexes: readonly IndexShape[]
   readonly checks: readonly CheckShape[]

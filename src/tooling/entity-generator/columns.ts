@@ -24,7 +24,7 @@ export function describeColumn(
     portable !== undefined &&
     column.type ===
       dialect.schema.typeOf(storage.element ? { kind: 'array', element: portable } : portable, {
-        isKey: primary,
+        unsigned: primary,
         items: column.items,
       })
   const check = table.checks.find(({ choice }) => choice?.column === column.name)

@@ -107,6 +107,20 @@ onEachDatabase({ entities: [] }, db => {
     expect(await (expected === REFUSED ? count(before, value) : count(after, expected))).toBe(1)
   })
 
+  test('comments are stored and changed, and one that the model lacks stays', async () => {
+    const stored = () =>
+      db.lines(
+        db.per("select obj_description('item'::regclass), col_description('item'::regclass, 2)", {
+          SQLite: "select 'none'",
+          MySQL:
+            "select table_comment, column_comment from information_schema.tables join information_schema.columns using (table_schema, table_name) where table_schema = database() and column_name = 'name'",
+        }),
+      )
+    for (const comment of ['first', "it's \\ ?"]) await become(item({ name: p.string().comment(comment) }, { comment }))
+    await become(item({ name: p.text() }))
+    expect(await stored()).toEqual([db.per("it's \\ ? it's \\ ?", { SQLite: 'none' })])
+  })
+
   test('an update that the rows do not allow changes nothing', async () => {
     await become(item({ name: p.string().nullable() }))
     await db.query('insert into item (name) values (null)')

@@ -79,6 +79,7 @@ function parseColumn(reader: Reader, parts: Parts): ColumnShape {
     else if (reader.takes('null')) column.nullable = true
     else if (reader.takes('autoincrement') || reader.takes('auto_increment')) column.autoincrement = true
     else if (reader.takes('default')) column.default = parseDefault(reader)
+    else if (reader.takes('comment')) column.comment = nameOf(reader.take())
     else if (reader.takes('collate')) collation.push(`collate ${reader.take().text}`)
     else if (reader.takes('character', 'set')) collation.push(`character set ${reader.take().text}`)
     else if (!parseConstraint(reader, parts, name)) {

@@ -40,14 +40,14 @@ export function storageOf(declared: string): Storage {
 }
 
 /** The types are MikroORM's, but that an instant keeps its milliseconds. */
-export function columnType(storage: Storage, { isKey, items }: ColumnTraits = {}): string {
+export function columnType(storage: Storage, { unsigned, items }: ColumnTraits = {}): string {
   const { kind, element, declared, length } = storage
   if (element) return 'text'
   if (declared !== undefined) return declared
   if (typeof items?.[0] === 'string') return `enum(${items.map(item => literal(String(item))).join(',')})`
   const name = NAMES[kind as keyof TypeNames][0]!
   if (kind === 'datetime' || kind === 'time') return sized(name, { length: (length ?? 3) || undefined })
-  return INTEGERS.includes(name) && isKey ? `${name} unsigned` : sized(name, storage)
+  return INTEGERS.includes(name) && unsigned ? `${name} unsigned` : sized(name, storage)
 }
 
 export function itemsOf(type: string): string[] | undefined {

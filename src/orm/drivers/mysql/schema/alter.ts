@@ -85,7 +85,7 @@ function throughText(from: ColumnShape, to: ColumnShape): string[] {
   ]
 }
 
-function changeTable({ to, columns, primaryKey, indexes, checks }: TableDiff): string[] {
+function changeTable({ from, to, columns, primaryKey, indexes, checks }: TableDiff): string[] {
   const { renamed, added, altered, dropped } = columns
   const isAltered = (column: ColumnShape): boolean => altered.some(({ from }) => from === column)
   // By itself the server would give the stored rows a zero or an empty string.
@@ -107,10 +107,10 @@ function changeTable({ to, columns, primaryKey, indexes, checks }: TableDiff): s
       ),
       ...primaryKey.added.map(key => `add primary key (${columnList(key.columns)})`),
     ]),
-    ...alterTable(
-      to,
-      added.filter(lacksValues).map(column => `modify column ${columnSql(column)}`),
-    ),
+    ...alterTable(to, [
+      ...[...added.filter(lacksValues), ...columns.commented].map(column => `modify column ${columnSql(column)}`),
+      ...(to.comment && to.comment !== from.comment ? [`comment = ${literal(to.comment)}`] : []),
+    ]),
     ...alterTable(
       to,
       arriving(indexes)

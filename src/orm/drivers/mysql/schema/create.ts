@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import type { CheckShape, ColumnShape, ForeignKeyShape, IndexShape, TableShape } from '../../../schema/shape.js'
 import { parseIndex } from '../../ddl/parse.js'
 import { ddlQuotedBy, words } from '../../ddl/print.js'
-import { quote } from '../expressions.js'
+import { literal, quote } from '../expressions.js'
 
 export const { columnList, checkBody, foreignKeyBody } = ddlQuotedBy(quote)
 
@@ -51,6 +51,7 @@ export function columnSql({
   collation,
   extras,
   computed,
+  comment,
 }: ColumnShape): string {
   return words(
     quote(name),
@@ -60,11 +61,12 @@ export function columnSql({
     autoincrement && 'auto_increment',
     fallback !== undefined && `default ${fallback}`,
     extras,
+    comment && `comment ${literal(comment)}`,
   )
 }
 
 /** What follows the table's name, without the foreign keys, which must wait for the other tables. */
-export function tableBody({ columns, primaryKey, indexes, checks }: TableShape): string {
+export function tableBody({ columns, primaryKey, indexes, checks, comment }: TableShape): string {
   const keys = indexes.map(indexParts)
   const parts = [
     ...columns.map(columnSql),
@@ -73,5 +75,5 @@ export function tableBody({ columns, primaryKey, indexes, checks }: TableShape):
     ...keys.map(({ key }) => key),
     ...checks.map(checkSql),
   ]
-  return `(${parts.join(', ')}) default character set utf8mb4 engine = InnoDB`
+  return `(${parts.join(', ')}) default character set utf8mb4 engine = InnoDB${comment ? ` comment = ${literal(comment)}` : ''}`
 }

@@ -9,9 +9,9 @@ import type {
 } from '../../../schema/shape.js'
 import { isPlainIndex } from '../../../schema/shape.js'
 import { indexSpelling, parseIndex, parseTable } from '../../ddl/parse.js'
-import { nameOf, splitAtCommas, tokenise, unwrapped, type Token } from '../../ddl/tokens.js'
+import { isWord, nameOf, splitAtCommas, tokenise, unwrapped, type Token } from '../../ddl/tokens.js'
 import type { Runner } from '../../dialect.js'
-import { itemsOf } from '../column-types.js'
+import { itemsOf, unescaped } from '../column-types.js'
 import { quote } from '../expressions.js'
 import { columnList, CONDITION, HELPER, tableBody } from './create.js'
 
@@ -64,17 +64,20 @@ export async function normalise(runner: Runner, tables: readonly TableShape[]): 
 
 async function readTable(runner: Runner, name: string): Promise<TableShape> {
   const { rows } = await runner.query({ sql: `show create table ${quote(name)}` })
-  const { extras: _, ...table } = parseTable(name, (rows[0] as string[])[1]!, 'backslashes')
+  const { extras = '', ...table } = parseTable(name, (rows[0] as string[])[1]!, 'backslashes')
   // In MariaDB, JSON is text with this check.
   const makesJson = (check: CheckShape, column: ColumnShape): boolean =>
     column.type === 'longtext' && check.normal === `json_valid (${column.name.toLowerCase()})`
   const helpers = new Map(
     table.columns.filter(column => column.name.startsWith(HELPER)).map(column => [column.name, column]),
   )
+  const comment = tokenise(extras, 'backslashes').find((_, at, all) => isWord(all[at - 2], 'comment'))
   return {
     ...table,
+    comment: comment && unescaped(nameOf(comment)),
     columns: table.columns
       .filter(column => !helpers.has(column.name))
+      .map(column => ({ ...column, comment: column.comment && unescaped(column.comment) }))
       .map(column =>
         table.checks.some(check => makesJson(check, column))
           ? { ...column, type: 'json', collation: undefined }

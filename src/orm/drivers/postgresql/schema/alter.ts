@@ -1,7 +1,7 @@
-import { words } from '../../ddl/print.js'
 import type { AlteredColumn } from '../../../schema/diff-columns.js'
 import type { SchemaDiff, TableDiff } from '../../../schema/diff.js'
 import { tableKey, type ColumnShape, type Part, type TableName, type TableShape } from '../../../schema/shape.js'
+import { words } from '../../ddl/print.js'
 import { quote } from '../../standard-sql.js'
 import { literal } from '../expressions.js'
 import { converted } from './conversions.js'
@@ -10,6 +10,7 @@ import {
   addIndex,
   checkSql,
   columnSql,
+  comments,
   createTable,
   foreignKeySql,
   markConstraint,
@@ -39,6 +40,9 @@ export function alter({ home, created, dropped, renamed, kept }: SchemaDiff): st
     ...created.flatMap(createTable),
     ...kept.flatMap(changeColumns),
     ...kept.flatMap(addParts),
+    ...kept.flatMap(({ from, to, columns }) =>
+      comments(to, to.comment === from.comment ? undefined : to.comment, [...columns.added, ...columns.commented]),
+    ),
     ...[
       ...created.map(to => ({ to, added: to.foreignKeys })),
       ...kept.map(({ to, foreignKeys }) => ({ to, ...foreignKeys })),

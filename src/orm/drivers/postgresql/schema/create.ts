@@ -1,4 +1,3 @@
-import { ddlQuotedBy, words } from '../../ddl/print.js'
 import type {
   CheckShape,
   ColumnShape,
@@ -9,8 +8,9 @@ import type {
   TableName,
   TableShape,
 } from '../../../schema/shape.js'
-import { storageOf } from '../column-types.js'
+import { ddlQuotedBy, words } from '../../ddl/print.js'
 import { quote } from '../../standard-sql.js'
+import { storageOf } from '../column-types.js'
 import { literal } from '../expressions.js'
 
 /** The comment on an index or a constraint that Settle made. It is a stored format. */
@@ -40,6 +40,16 @@ export function createTable(table: TableShape): string[] {
     `create table ${tableSql(table)} (${parts.join(', ')})`,
     ...[...constraints, ...table.checks].flatMap(part => markConstraint(table, part)),
     ...table.indexes.filter(index => !index.constraint).flatMap(index => addIndex(table, index)),
+    ...comments(table, table.comment, table.columns),
+  ]
+}
+
+export function comments(table: TableName, ofTable: string | undefined, columns: readonly ColumnShape[]): string[] {
+  const on = (subject: string, comment: string | undefined): string[] =>
+    comment ? [`comment on ${subject} is ${literal(comment)}`] : []
+  return [
+    ...on(`table ${tableSql(table)}`, ofTable),
+    ...columns.flatMap(({ name, comment }) => on(`column ${tableSql(table)}.${quote(name)}`, comment)),
   ]
 }
 

@@ -20,6 +20,7 @@ interface RawColumn {
   computed: boolean
   items: string[] | null
   collation: string | null
+  comment: string | null
 }
 
 interface RawConstraint {
@@ -53,6 +54,7 @@ interface RawTable {
   schema: string
   name: string
   isView: boolean
+  comment: string | null
   columns: RawColumn[] | null
   constraints: RawConstraint[] | null
   indexes: RawIndex[] | null
@@ -64,7 +66,7 @@ const namesOf = (table: string, numbers: string, aggregate = 'json_agg(attname o
 const COLUMNS = `
   select json_agg(json_build_object(
     'name', a.attname, 'type', format_type(a.atttypid, a.atttypmod), 'nullable', not a.attnotnull,
-    'default', pg_get_expr(d.adbin, d.adrelid), 'computed', a.attgenerated <> '',
+    'default', pg_get_expr(d.adbin, d.adrelid), 'computed', a.attgenerated <> '', 'comment', col_description(t.oid, a.attnum),
     'collation', (select 'collate ' || a.attcollation::regcollation from pg_type where oid = a.atttypid and typcollation <> a.attcollation),
     'hasSequence', exists (
       select from pg_depend join pg_sequence on seqrelid = objid and classid = 'pg_class'::regclass
@@ -119,7 +121,7 @@ export async function introspect(runner: Runner, schemas?: readonly (string | un
 export async function readTables(runner: Runner, condition: string, params?: unknown[]): Promise<TableShape[]> {
   const sql = `
     select json_build_object('schema', s.nspname, 'name', t.relname, 'isView', t.relkind not in ('r', 'p'),
-      'columns', (${COLUMNS}), 'constraints', (${CONSTRAINTS}), 'indexes', (${INDEXES}))::text
+      'comment', obj_description(t.oid, 'pg_class'), 'columns', (${COLUMNS}), 'constraints', (${CONSTRAINTS}), 'indexes', (${INDEXES}))::text
     from pg_class t join pg_namespace s on s.oid = t.relnamespace
     where t.relkind in ('r', 'p', 'v', 'm', 'f') and not t.relispartition and (${condition})
       and not exists (select from pg_depend where classid = 'pg_class'::regclass and objid = t.oid and deptype = 'e')
@@ -128,12 +130,13 @@ export async function readTables(runner: Runner, condition: string, params?: unk
   return (rows as [string][]).map(([json]) => tableOf(JSON.parse(json) as RawTable))
 }
 
-function tableOf({ schema, name, isView, columns, constraints, indexes }: RawTable): TableShape {
+function tableOf({ schema, name, isView, comment, columns, constraints, indexes }: RawTable): TableShape {
   const ofKind = (kind: RawConstraint['kind']): RawConstraint[] => constraints?.filter(each => each.kind === kind) ?? []
   return {
     schema,
     name,
     isView,
+    comment: comment ?? undefined,
     columns: columns?.map(columnOf) ?? [],
     primaryKey: ofKind('p').map(key => ({ name: key.name, columns: key.columns! }))[0],
     indexes: indexes?.map(indexOf) ?? [],
@@ -151,6 +154,7 @@ function columnOf({
   computed,
   items,
   collation,
+  comment,
 }: RawColumn): ColumnShape {
   const counts = given === null ? hasSequence : given.startsWith('nextval(')
   const isUnsaid = given === null || computed || (counts && hasSequence) || /^NULL(::[^']*)?$/.test(given)
@@ -162,6 +166,7 @@ function columnOf({
     default: isUnsaid ? undefined : given,
     computed: computed || undefined,
     items: items ?? undefined,
+    comment: comment ?? undefined,
     collation: collation ?? undefined,
     extras: computed ? `generated always as (${given}) stored` : undefined,
   }

@@ -1,0 +1,2 @@
+export * from '@mikro-orm/postgresql'
+export { Migration, Migrator } from '@mikro-orm/migrations'
