@@ -35,7 +35,14 @@ try {
     install(`git+${pathToFileURL(process.cwd())}`)
   } else {
     run(`npm pack --loglevel=error --pack-destination "${folder}"`, process.cwd())
-    install(`./${readdirSync(folder).find(name => name.endsWith('.tgz'))}`)
+    const tarball = join(
+      folder,
+      readdirSync(folder).find(name => name.endsWith('.tgz')),
+    )
+    run(`npx publint --strict "${tarball}" 1>&2`, process.cwd())
+    // It is only ESM, which `require` loads on every Node that it supports.
+    run(`npx attw --profile esm-only --quiet "${tarball}"`, process.cwd())
+    install(tarball)
   }
   for (const peer of Object.keys(peerDependenciesMeta))
     assert(!existsSync(join(folder, 'node_modules', peer)), `${peer} was installed`)

@@ -14,6 +14,7 @@ export interface KoaContext {
   respond?: boolean
 }
 
+/** How the lifecycle of each request runs, and when it commits. */
 export type SettleOptions<Context = KoaContext> = HttpOptions<Context>
 
 /** Runs each request in a lifecycle, and sends its response only after the commit. */

@@ -5,6 +5,7 @@ import { handleMessage } from '../state/handled.js'
 import { checkOrm, runEntry } from '../state/lifecycle.js'
 import { checkLifecycleOptions, ENTRY_OPTIONS, type EntryOptions } from '../state/options.js'
 
+/** How the lifecycle of each message runs, and how its broker is told. */
 export interface ConsumerOptions<Message> extends EntryOptions {
   /** Tells the broker that a message is done with. It is called only after the commit. */
   ack: (message: Message) => unknown

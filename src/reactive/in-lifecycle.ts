@@ -5,6 +5,7 @@ import { checkOrm, runEntry } from '../state/lifecycle.js'
 import { checkLifecycleOptions, ENTRY_OPTIONS, type EntryOptions } from '../state/options.js'
 import { rx } from './observable.js'
 
+/** How the lifecycle of each value runs, and how many run at once. */
 export interface InLifecycleOptions<Value> extends EntryOptions {
   /** How many values are handled at once. The default is 1, which keeps their order. */
   concurrency?: number

@@ -13,6 +13,7 @@ import { checkOrm } from '../state/lifecycle.js'
 import { LiveQuery, readOnce } from './live-query.js'
 import { Harmless } from './observable.js'
 
+/** What a live query reads. */
 export interface WatchOptions<
   T,
   Hint extends string = never,

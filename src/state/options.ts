@@ -2,6 +2,7 @@ import { checkChoice, checkCount, checkOptions, invalidOption } from '../orm/opt
 import { checkTransactionMode, type IsolationLevel } from '../orm/session/transactional.js'
 import type { ContainerReader } from './walk.js'
 
+/** How a lifecycle runs and commits. */
 export interface LifecycleOptions {
   /** Opens the transaction at the first query, so that reads are part of it. */
   isolationLevel?: IsolationLevel

@@ -8,12 +8,13 @@ import type { EntityData } from './data.js'
 import { withholdDefaults } from './defaults.js'
 import { unitOfWorkFor } from './manager-for.js'
 import { MARKERS } from './markers.js'
-import { assignableKeys, converted, fromJson } from './set-property.js'
 import { setCollection } from './set-collection.js'
+import { assignableKeys, converted, fromJson } from './set-property.js'
 import { recogniseSpread } from './spread.js'
 import { knownState, stateOf, type EntityState } from './state.js'
 import { link, setQuietly } from './two-way.js'
 
+/** How `assign` treats its data. */
 export interface AssignOptions {
   /** Passes over `undefined` values. Without it they are assigned, which clears the column of a loaded entity. */
   ignoreUndefined?: boolean

@@ -12,6 +12,7 @@ import { knownState } from './state.js'
 
 type Plain = Record<string, unknown>
 
+/** What `serialize` shows of an entity and its relations. */
 export interface SerializeOptions<T, Populate extends string = never, Exclude extends string = never> {
   /** The relations to show as objects. The others are shown as keys. */
   populate?: readonly AutoPath<T, Populate>[] | boolean

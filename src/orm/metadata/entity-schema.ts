@@ -1,7 +1,7 @@
-import type { EntityEventName, EventArgs } from '../events/events.js'
-import { addOptions } from './decoration.js'
 import { entityConstructor } from '../entity/construct.js'
 import type { EntityData } from '../entity/data.js'
+import type { EntityEventName, EventArgs } from '../events/events.js'
+import { addOptions } from './decoration.js'
 import {
   registerDefinition,
   type EntityClass,
@@ -21,6 +21,7 @@ export type InferEntity<Schema> = Schema extends { readonly '~type': infer T }
     ? T
     : never
 
+/** The definition that an `EntitySchema` takes. */
 export interface EntitySchemaOptions<T> extends EntityOptions<string, T> {
   name?: string
   class?: EntityClass<T>

@@ -6,6 +6,7 @@ import type { ReferenceKind } from './relation-options.js'
 
 // What `getMetadata` shows, under MikroORM's names. The description behind it is free to change.
 
+/** What `getMetadata` tells about a property. */
 export interface PropertyInfo {
   readonly name: string
   readonly kind: ReferenceKind
@@ -22,6 +23,7 @@ export interface PropertyInfo {
   readonly pivotTable: string | undefined
 }
 
+/** What `getMetadata` tells about an entity. */
 export interface EntityInfo<T = object> {
   readonly className: string
   readonly class: EntityClass<T>

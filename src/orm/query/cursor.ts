@@ -30,6 +30,7 @@ interface Paging {
   includeCount?: boolean
 }
 
+/** Which page `findByCursor` reads, and what it loads. */
 export interface FindByCursorOptions<
   T,
   Hint extends string = never,

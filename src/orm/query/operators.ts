@@ -198,9 +198,9 @@ export function entriesOf(source: Source, object: Record<string, unknown>, depth
 
 export function listOf(source: Source, operator: string, operand: unknown): unknown[] {
   if (!Array.isArray(operand)) throw invalidCondition(source, `${operator} takes an array, and got ${kindOf(operand)}`)
-  // This stops at the first hole of an array that may be billions long.
-  if (operand.findIndex(item => item === undefined) >= 0) throw invalidCondition(source, `${operator} holds undefined`)
-  return operand
+  // A hole is refused as the `undefined` that it is, and an array that has one may be billions long.
+  const hole = operand.findIndex(item => item === undefined)
+  return hole < 0 ? operand : Array.from({ length: hole + 1 }, (_, at): unknown => operand[at])
 }
 
 export function invalidCondition({ meta }: Source, reason: string): ValidationError {

@@ -50,6 +50,7 @@ export interface CollectionLoadOptions<T, Hint extends string = never> extends L
   orderBy?: OrderBy<T>
 }
 
+/** The options of `findOne`. */
 export interface FindOneOptions<
   T,
   Hint extends string = never,
@@ -63,6 +64,7 @@ export interface FindOneOptions<
   lockVersion?: number | bigint | Date
 }
 
+/** The options of `findOneOrFail`. */
 export interface FindOneOrFailOptions<
   T,
   Hint extends string = never,
@@ -73,6 +75,7 @@ export interface FindOneOrFailOptions<
   failHandler?: (entityName: string, where: unknown) => Error
 }
 
+/** The options of `find`. */
 export interface FindOptions<
   T,
   Hint extends string = never,
@@ -83,6 +86,7 @@ export interface FindOptions<
   offset?: number
 }
 
+/** The options of `findAll`: those of `find`, and its condition. */
 export interface FindAllOptions<
   T,
   Hint extends string = never,

@@ -2,19 +2,20 @@ import type { EntityMetadata } from '../metadata/model.js'
 import { checkCount, checkOptions, invalidOption } from '../options.js'
 import type { Session } from '../session/session.js'
 
+import type { Transaction } from '../session/transaction.js'
+import type { Cell, Row } from '../types/value-type.js'
 import { printCondition } from './conditions.js'
 import { readHint, selectionFor } from './hints.js'
+import { printBeyond, totalOrder } from './keyset.js'
 import { readTerms } from './ordering.js'
 import { populateResult } from './populate.js'
+import type { Printer, Source } from './printer.js'
 import { FIND_OPTIONS, type FindAllOptions, type ReadOptions } from './read-options.js'
 import { Reading } from './reading.js'
 import { readSelected, rootOf, selectStatement, type Select } from './select.js'
-import { printBeyond, totalOrder } from './keyset.js'
-import type { Printer, Source } from './printer.js'
-import type { Transaction } from '../session/transaction.js'
-import type { Cell, Row } from '../types/value-type.js'
 import { ServerCursor } from './server-cursor.js'
 
+/** What `stream` reads, and how many rows at a time. */
 export interface StreamOptions<
   T,
   Hint extends string = never,

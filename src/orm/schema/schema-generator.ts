@@ -18,6 +18,7 @@ export interface SchemaOptions {
   wrap?: false
 }
 
+/** What an update of the schema may drop. */
 export interface UpdateSchemaOptions extends SchemaOptions {
   /** Lets it drop columns and narrow types. */
   allowDataLoss?: boolean

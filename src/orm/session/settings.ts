@@ -47,6 +47,7 @@ export function checkSchemaName(subject: string, schema: unknown, dialect: Diale
   throw invalidOption(subject, 'schema', `a name of 1 to ${maxIdentifierLength} bytes`)
 }
 
+/** What a fork has in place of the settings of its parent. */
 export interface ForkOptions extends Partial<Pick<Settings, 'flushMode' | 'loggerContext' | 'schema'>> {
   clear?: true
 }

@@ -37,6 +37,7 @@ export const TransactionPropagation = {
 } as const
 export type TransactionPropagation = (typeof TransactionPropagation)[keyof typeof TransactionPropagation]
 
+/** How `transactional` begins its transaction, or joins one. */
 export interface TransactionOptions extends TransactionMode {
   propagation?: TransactionPropagation
 }

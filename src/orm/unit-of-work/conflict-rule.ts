@@ -7,6 +7,7 @@ import type { FilterSelection } from '../query/filters.js'
 
 type Path<T> = EntityKey<T> | `${EntityKey<T>}.${string}`
 
+/** Which key an upsert goes by, and what an existing row gets. */
 export interface UpsertOptions<T> {
   /** The primary key or the unique key to look for. The default is the first that is given. */
   onConflictFields?: readonly Path<T>[]

@@ -9,6 +9,7 @@ import { checkOrm, runEntry } from '../../state/lifecycle.js'
 import { OutboxMessage } from './message.js'
 import { Store } from './store.js'
 
+/** Which messages a relay takes, and how it retries them. */
 export interface RelayOptions {
   /** The topics to deliver. The default is all. */
   topics?: readonly string[]
@@ -28,6 +29,7 @@ export interface RelayOptions {
   onError?: (error: unknown, message: OutboxMessage | undefined) => unknown
 }
 
+/** A running relay. */
 export interface Relay {
   /** Takes no more messages, and resolves when those that it has are done. So a handler must not await it. */
   stop(): Promise<void>

@@ -17,6 +17,7 @@ declare module '../../orm/extensions.js' {
   }
 }
 
+/** Which tables to read, and how to write their entities. */
 export interface GenerateOptions {
   /** The default is `defineEntity`. */
   entityDefinition?: 'defineEntity' | 'decorators'

@@ -13,6 +13,7 @@ import type { History } from './history.js'
 import type { MigrationsOptions } from './options.js'
 import { readSnapshot, writeSnapshot } from './snapshot.js'
 
+/** A migration that was written. */
 export interface MigrationResult {
   /** It is empty if there was nothing to change, and so no file was written. */
   readonly fileName: string

@@ -22,6 +22,7 @@ declare module '../../orm/extensions.js' {
 
 export type { MigrationResult }
 
+/** What kind of migration to write. */
 export interface CreateMigrationOptions {
   /** Goes into its file name. */
   name?: string

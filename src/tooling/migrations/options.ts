@@ -45,6 +45,7 @@ export interface MigrateOptions {
   transaction?: EntityManager
 }
 
+/** A migration that is pending, or was run or reverted. */
 export interface MigrationInfo {
   readonly name: string
   readonly path?: string

@@ -25,7 +25,7 @@ const Sale = defineEntity({
 const seed = `insert into memo values (1, 't', 'old', 'old'); insert into deed values (1, 't', 'old', 'old', 1)`
 const lockMode = LockMode.PESSIMISTIC_WRITE
 
-onEachDatabase({ entities: [Memo, Deed, Till], seed }, db => {
+onEachDatabase({ entities: has => [Memo, Deed, ...(has('database schemas') ? [Till] : [])], seed }, db => {
   for (const [entity, table] of [
     [Memo, 'memo'],
     [Deed, 'deed'],
@@ -56,7 +56,7 @@ onEachDatabase({ entities: [Memo, Deed, Till], seed }, db => {
     })
   }
 
-  test('an entity of one schema loads nothing from another', async () => {
+  db.testIf('database schemas')('an entity of one schema loads nothing from another', async () => {
     for (const schema of ['a', 'b']) {
       await db.orm.schema.refresh({ schema })
       await db.query(

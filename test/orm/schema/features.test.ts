@@ -12,32 +12,33 @@ import { describe, expect, test } from 'vitest'
 import { onEachDatabase } from '../../support/database.ts'
 import { library } from '../../support/library.ts'
 
-const Item = defineEntity({
-  name: 'Item',
-  schema: 'stock room',
-  properties: {
-    id: p.integer().primary(),
-    name: p.string().check("name <> '?'"),
-    netPrice: p.integer(),
-    meta: p.json().nullable(),
-    manual: p.text().lazy().nullable(),
-    gross: p.integer().formula(columns => `${columns.netPrice} * 2`),
-    shout: p.formula(alias => `upper(${alias}.name)`).lazy(),
-    note: p.string().persist(false),
-    maker: () => p.manyToOne(Maker).nullable(),
-  },
-  checks: [{ expression: columns => `${columns.netPrice} >= 0` }, { expression: 'net_price < 1000' }],
-  indexes: [
-    { properties: 'meta.foo' },
-    { properties: ['name', 'netPrice'], where: { netPrice: { $gt: -1 }, name: { $in: ["it's"] } } },
-    { properties: 'meta', type: 'gin' },
-    {
-      name: 'whole',
-      expression: (columns, table, name) => `create index ${name} on ${table} (length(${columns.name}))`,
+const itemOf = has =>
+  defineEntity({
+    name: 'Item',
+    schema: has('database schemas') ? 'stock room' : undefined,
+    properties: {
+      id: p.integer().primary(),
+      name: p.string().check("name <> '?'"),
+      netPrice: p.integer(),
+      meta: p.json().nullable(),
+      manual: p.text().lazy().nullable(),
+      gross: p.integer().formula(columns => `${columns.netPrice} * 2`),
+      shout: p.formula(alias => `upper(${alias}.name)`).lazy(),
+      note: p.string().persist(false),
+      maker: () => p.manyToOne(Maker).nullable(),
     },
-  ],
-  uniques: [{ name: 'lower_name', expression: 'lower(name)' }, { properties: 'meta.code.main' }],
-}).class
+    checks: [{ expression: columns => `${columns.netPrice} >= 0` }, { expression: 'net_price < 1000' }],
+    indexes: [
+      { properties: 'meta.foo' },
+      { properties: ['name', 'netPrice'], where: { netPrice: { $gt: -1 }, name: { $in: ["it's"] } } },
+      ...(has('index methods') ? [{ properties: 'meta', type: 'gin' }] : []),
+      {
+        name: 'whole',
+        expression: (columns, table, name) => `create index ${name} on ${table} (length(${columns.name}))`,
+      },
+    ],
+    uniques: [{ name: 'lower_name', expression: 'lower(name)' }, { properties: 'meta.code.main' }],
+  }).class
 const Maker = defineEntity({ name: 'Maker', properties: { id: p.integer().primary() } }).class
 const Note = defineEntity({
   name: 'Note',
@@ -45,10 +46,11 @@ const Note = defineEntity({
   properties: { id: p.integer().primary(), text: p.string(), maker: () => p.manyToOne(Maker).nullable() },
 }).class
 
-onEachDatabase({ entities: [Item, Note, ...library] }, db => {
+onEachDatabase({ entities: has => [itemOf(has), ...library, ...(has('database schemas') ? [Note] : [])] }, db => {
+  const [Item] = db.entities
   const save = data => db.save(() => new Item({ name: 'tea', netPrice: 5, ...data }))
 
-  test('relations get the names and rules that MikroORM gives them', async () => {
+  db.testIf('PostgreSQL SQL')('relations get the names and rules that MikroORM gives them', async () => {
     expect(
       await db.lines(
         "select conname, pg_get_constraintdef(oid) from pg_constraint where contype in ('f', 'u') and conname ~ '^(author_f|book_g|chapter|profile)' order by 1",
@@ -66,7 +68,7 @@ onEachDatabase({ entities: [Item, Note, ...library] }, db => {
     ])
   })
 
-  test('indexes may be partial, by expression or on a JSON path', async () => {
+  db.testIf('PostgreSQL SQL')('indexes may be partial, by expression or on a JSON path', async () => {
     expect(
       await db.lines(
         "select indexname, substring(indexdef from 'USING (.*)') from pg_indexes where tablename = 'item' order by 1",
@@ -80,21 +82,29 @@ onEachDatabase({ entities: [Item, Note, ...library] }, db => {
       'lower_name btree (lower((name)::text))',
       'whole btree (length((name)::text))',
     ])
+  })
+
+  test('so may unique ones, and they leave no diff', async () => {
+    expect(await db.orm.schema.getUpdateSchemaSQL()).toBe('')
     await save({ meta: { code: { main: 1 } } })
     for (const data of [{ name: 'TEA' }, { name: 'other', meta: { code: { main: 1 } } }])
       await expect(save(data)).rejects.toThrow(UniqueConstraintViolationException)
   })
 
-  test('a JSON condition can use the index on its path', () =>
+  // MariaDB 10 uses the index of a computed column only where a query names that column.
+  test.skipIf(db.has('MySQL SQL'))('a JSON condition can use the index on its path', () =>
     db.run(async () => {
       const query = em()
         .createQueryBuilder(Item)
         .where({ meta: { foo: 'x' } })
-      await em().execute('set local enable_seqscan = off')
-      expect(JSON.stringify(await em().execute(`explain ${query.getQuery()}`, query.getParams()))).toContain(
-        'item_meta_foo_index',
-      )
-    }))
+      if (db.has('PostgreSQL SQL')) await em().execute('set local enable_seqscan = off')
+      expect(
+        JSON.stringify(
+          await em().execute(`explain ${db.per('', { SQLite: 'query plan' })} ${query.getQuery()}`, query.getParams()),
+        ),
+      ).toContain('item_meta_foo_index')
+    }),
+  )
 
   test('checks hold, a question mark in one too', async () => {
     for (const data of [{ name: '?' }, { netPrice: -1 }, { netPrice: 1000 }])
@@ -114,7 +124,7 @@ onEachDatabase({ entities: [Item, Note, ...library] }, db => {
   })
 
   describe('a lazy property', () => {
-    const manual = () => db.lines('select manual from "stock room".item')
+    const manual = () => db.lines(`select manual from ${db.has('database schemas') ? '"stock room".' : ''}item`)
 
     test('is not read, nor lost, until it is populated', async () => {
       await save({ manual: 'long' })
@@ -147,7 +157,7 @@ onEachDatabase({ entities: [Item, Note, ...library] }, db => {
     await expect(save({ meta: { at: raw('now()') } })).rejects.toThrow('Item.meta')
   })
 
-  test('entities with schema "*" live in the schema of their manager', async () => {
+  db.testIf('database schemas')('entities with schema "*" live in the schema of their manager', async () => {
     const seen = observe(changes$(db.orm), change => change.schema)
     for (const schema of ['a', 'b']) {
       await db.orm.schema.create({ schema })

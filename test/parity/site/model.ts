@@ -78,7 +78,7 @@ export class Link {
 @Entity({ abstract: true })
 export abstract class Stamped extends BaseEntity {
   @PrimaryKey() id!: number
-  @Property({ type: 'datetime', onCreate: () => LAUNCH }) createdAt!: Date & Opt
+  @Property({ type: 'Date', onCreate: () => LAUNCH }) createdAt!: Date & Opt
 }
 
 export class UserRepository extends EntityRepository<User> {
@@ -155,7 +155,7 @@ export abstract class Content extends Stamped {
   @Property() title!: string
   @Property() @Unique() slug!: string
   @Enum(() => Status) status = Status.Draft
-  @Property({ type: 'datetime', nullable: true }) publishedAt?: Date | null
+  @Property({ type: 'Date', nullable: true }) publishedAt?: Date | null
   @Property({ default: 0 }) edits!: number
   @Property({ version: true }) version!: number
   @Formula('length(title)', { type: 'integer' }) titleLength!: number
