@@ -1,7 +1,7 @@
-import { named } from '../metadata/cells.js'
 import type { Dialect } from '../drivers/dialect.js'
 import type { Statement } from '../drivers/driver.js'
 import { ValidationError } from '../errors.js'
+import { named } from '../metadata/cells.js'
 import type { Column, EntityMetadata, Table } from '../metadata/model.js'
 import { Deferred, type Cell } from '../types/value-type.js'
 import type { ActiveFilters } from './filters.js'
@@ -33,7 +33,8 @@ export class Printer {
   /** What a query builder groups by, and its SQL once printed. The database knows it again only by the same placeholders. */
   grouped: Map<unknown, string | undefined> | undefined
   #aliases = 0
-  #inlines = false
+  /** Whether it writes values as literals. */
+  inlines = false
 
   constructor(
     readonly dialect: Dialect,
@@ -45,13 +46,13 @@ export class Printer {
   /** DDL takes no parameters, so this one writes values as literals. */
   static forDefinitions(dialect: Dialect): Printer {
     const printer = new Printer(dialect)
-    printer.#inlines = true
+    printer.inlines = true
     return printer
   }
 
   /** @returns the placeholder */
   add(value: unknown): string {
-    if (this.#inlines) return this.dialect.literal(value)
+    if (this.inlines) return this.dialect.literal(value)
     if (this.values.length >= this.dialect.maxParameters) {
       throw new ValidationError(
         'INVALID_CONDITION',

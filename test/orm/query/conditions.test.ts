@@ -107,6 +107,8 @@ onEachDatabase({ entities: [...library, Doc], seed: SHELF }, db => {
       [{ list: { $elemMatch: { $gt: 1 } } }, [1]],
       [{ $or: [{ n: 9 }, { on: false }] }, [1, 2]],
       [{ $contains: { deep: 5 } }, [3]],
+      [{ list: { $contained: [1, 2, 3] } }, [1]],
+      [{ deep: { $contained: { word: 'tea', more: 1 } } }, [1]],
       [{ $hasKey: 'at' }, [1]],
       [{ $hasKeys: ['n', ODD] }, [1]],
       [{ $hasSomeKeys: ['x', 'n'] }, [1, 2, 3]],

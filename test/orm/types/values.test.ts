@@ -214,6 +214,19 @@ onEachDatabase({ entities: has => [sampleOf(has), tokenOf(has), Big, Page] }, db
     expect(db.log).toEqual([])
   })
 
+  test('so do the values of a batch that is large enough to travel in another form', async () => {
+    const names = ['string', 'text', 'smallint', 'integer', 'bigint', 'boolean', 'datetime']
+    const some = {
+      datetime: fc.date({ min: new Date('1750-01-01'), max: new Date('2250-01-01'), noInvalidDate: true }),
+    }
+    const row = fc.record(Object.fromEntries(names.map(name => [name, fc.option(some[name] ?? TYPES[name][1])])))
+    for (const [seed, marker] of [[1], [2, '$forUpdate'], [3, '$forUpsert']]) {
+      const rows = fc.sample(row, { seed, numRuns: 300 })
+      await save(rows.map((data, at) => new Sample({ ...data, id: at + 1, ...(marker && { [marker]: true }) })))
+      expect(await db.orm.em.fork().findAll(Sample, { orderBy: { id: 1 } })).toMatchObject(rows)
+    }
+  })
+
   test('other spellings of a value are stored exactly, and are no change afterwards', async () => {
     const uuid = 'ABCDEF00-0000-4000-8000-000000000000'
     const sample = await save(

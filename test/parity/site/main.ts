@@ -55,13 +55,11 @@ async function readAll() {
         never[]
       >
     )[entity.name]
-    const rows = await orm.em
-      .fork()
-      .findAll(entity as EntityName<object>, {
-        filters: false,
-        populate,
-        populateOrderBy: entity === Content ? { tags: { slug: 'asc' } } : undefined,
-      })
+    const rows = await orm.em.fork().findAll(entity as EntityName<object>, {
+      filters: false,
+      populate,
+      populateOrderBy: entity === Content ? ({ tags: { slug: 'asc' } } as object) : undefined,
+    })
     found[entity.name] = asJson(rows.map(row => wrap(row).serialize({ includeHidden: true })))
   }
   return found

@@ -1,5 +1,5 @@
 import type { Column } from '../../metadata/model.js'
-import { any, parameterFor, type Printer } from '../../query/printer.js'
+import { all, any, parameterFor, type Printer } from '../../query/printer.js'
 import type { Cell } from '../../types/value-type.js'
 import { unsupported } from '../capabilities.js'
 import type { Comparison, Dialect, TextMatch } from '../dialect.js'
@@ -48,6 +48,9 @@ export function oneOf(
 ): string {
   if (columns[0]!.type.storage.kind === 'json')
     return any(keys.map(([cell]) => compare(columns[0]!, sql[0]!, '$eq', cell!, printer)))
+  // An index takes no subquery.
+  if (printer.inlines)
+    return any(keys.map(key => all(key.map((cell, at) => compare(columns[at]!, sql[at]!, '$eq', cell, printer)))))
   const item = (cell: Cell, at: number): string => {
     const value = columns[at]!.type.storage.kind === 'binary' ? cell : parameterFor(printer.dialect, columns[at]!, cell)
     return typeof value === 'number' ? String(value).replace('Infinity', '9e999') : JSON.stringify(value)
