@@ -39,6 +39,7 @@ export default defineConfig({
   test: {
     include: ['test/**/*.test.ts'],
     globalSetup: 'test/support/global-setup.ts',
+    coverage: { include: ['src/**'], reporter: ['text-summary', 'html'] },
     passWithNoTests: true,
     maxWorkers: '100%',
     testTimeout: 60_000,
