@@ -9,7 +9,7 @@ import { requestLifecycle, type HttpOptions } from './request.js'
 import { ResponseGate } from './response-gate.js'
 
 /** One request on Node's own server, as an adapter presents it. */
-export interface Exchange<Context> {
+interface Exchange<Context> {
   readonly context: Context
   readonly request: IncomingMessage
   readonly response: ServerResponse

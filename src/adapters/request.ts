@@ -15,7 +15,7 @@ export interface HttpOptions<Context> extends Pick<LifecycleOptions, (typeof SHA
 }
 
 /** One request, whatever carries it. */
-export interface Request<Context> {
+interface Request<Context> {
   readonly context: Context
   /** Runs the handler, and resolves to the status once the response is decided. */
   answer(attempt: Attempt): Promise<number>

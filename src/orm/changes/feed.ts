@@ -5,7 +5,7 @@ import type { Table } from '../metadata/model.js'
 import { summarise, type Commit, type LedgerEntry } from './ledger.js'
 import type { Notifier } from './notifier.js'
 
-export interface FeedListener {
+interface FeedListener {
   /** The tables whose rows it wants. Of the others it is only told that they changed. */
   readonly wantsRows?: (table: Table) => boolean
   readonly onCommit: (commit: Commit) => void

@@ -17,7 +17,7 @@ export const ENTITY_EVENTS = [
   'beforeDelete',
   'afterDelete',
 ] as const
-export const FLUSH_EVENTS = ['beforeFlush', 'onFlush', 'afterFlush'] as const
+const FLUSH_EVENTS = ['beforeFlush', 'onFlush', 'afterFlush'] as const
 export const TRANSACTION_EVENTS = [
   'beforeTransactionStart',
   'afterTransactionStart',

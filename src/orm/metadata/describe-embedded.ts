@@ -8,7 +8,7 @@ import type { Column, Draft, Embeddable, Embedded, Scalar, Virtual } from './mod
 import type { Workshop } from './outline.js'
 
 /** Where a property sits: in an entity, or in the embeddables on the way from one. */
-export interface Place {
+interface Place {
   /** The entity's name, and the path so far. */
   readonly owner: string
   readonly onlyKey?: boolean

@@ -15,7 +15,7 @@ const SIZES: Partial<Record<StorageKind, Omit<Storage, 'kind'>>> = {
   decimal: { precision: 10, scale: 0 },
 }
 
-export interface ResolvedType {
+interface ResolvedType {
   readonly type: ValueType
   readonly items?: readonly (string | number)[]
 }

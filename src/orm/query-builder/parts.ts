@@ -18,7 +18,7 @@ export interface Join {
   readonly isSelected: boolean
 }
 
-export interface Conflict {
+interface Conflict {
   readonly fields: readonly string[]
   /** The properties to overwrite, data to set, `true` for all that are inserted, or `false` to keep the row. */
   readonly merge: readonly string[] | object | boolean

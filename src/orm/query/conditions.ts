@@ -184,7 +184,7 @@ export function printJoin(
 }
 
 /** What a relation leaves out of its target's rows. */
-export function printLimits(printer: Printer, relation: Relation, related: Source): string[] {
+function printLimits(printer: Printer, relation: Relation, related: Source): string[] {
   const where = relation.kind === 'toMany' && relation.where
   return [printVisible(printer, related), where ? printCondition(printer, related, where) : 'true']
 }

@@ -11,7 +11,7 @@ import { isPlainObject } from '../types/value-type.js'
 /** The name of the filter that hides soft-deleted rows. */
 export const SOFT_DELETABLE_FILTER = 'soft-deletable-filter'
 
-export type FilterType = 'read' | 'update' | 'delete'
+type FilterType = 'read' | 'update' | 'delete'
 
 type FilterFunction = {
   cond(
@@ -96,7 +96,7 @@ function checkFilterName({ database, unitOfWork }: Session, name: string): void 
 }
 
 /** Thrown through a printer that meets an async condition. Once that has resolved, the statement is printed again. */
-export class FilterPending extends ValidationError {
+class FilterPending extends ValidationError {
   constructor(readonly resolved: Promise<unknown>) {
     super('INVALID_CONDITION', 'A filter has an async condition, so this SQL is known only when the query runs.')
     resolved.catch(() => {})

@@ -56,7 +56,7 @@ function checkedKey(source: Source, target: EntityMetadata, value: unknown): Cel
 }
 
 /** Whether an array is a list of keys, and not the parts of one composite key. */
-export function isKeyList(meta: EntityMetadata, array: readonly unknown[]): boolean {
+function isKeyList(meta: EntityMetadata, array: readonly unknown[]): boolean {
   if (meta.primaryKey.length === 1 || array.length === 0) return true
   const isWholeKey = (item: unknown): boolean =>
     item === null ||

@@ -7,7 +7,7 @@ import { printTerms, type Term } from './ordering.js'
 import { parameterFor, Printer, whereClause, type Source } from './printer.js'
 
 /** The parts of a select of entities, apart from the filters. */
-export interface Clauses {
+interface Clauses {
   readonly conditions: readonly string[]
   readonly join?: string
   /** Values to read after the entity's own. */

@@ -11,7 +11,7 @@ export interface PartChanges<P extends Part> {
   readonly result: P[]
 }
 
-export interface Likeness<P> {
+interface Likeness<P> {
   /** Whether a part that is there does what a wanted one is to do. */
   serves(present: P, wanted: P): boolean
   /** Whether it cannot be left alone, even though someone else has made it. */

@@ -14,7 +14,7 @@ import { Code, type EntityBlueprint, type PropertyBlueprint, type RelationBluepr
 import { describeColumn } from './columns.js'
 import { Names } from './names.js'
 
-export interface Choices {
+interface Choices {
   readonly bidirectionalRelations: boolean
   readonly identifiedReferences: boolean
 }

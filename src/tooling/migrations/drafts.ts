@@ -38,12 +38,12 @@ export class Drafts {
     this.#target = { folder: write, language }
   }
 
-  get snapshotPath(): string {
+  get #snapshotPath(): string {
     return join(this.#target.folder, `${this.#options.snapshotName ?? '.settle-snapshot'}.json`)
   }
 
   /** The sources, which may be ahead of what is compiled or listed. */
-  async existing(): Promise<Entry[]> {
+  async #existing(): Promise<Entry[]> {
     const files = await listMigrations({ glob: this.#options.glob }, this.#target.folder)
     return files.length > 0 ? files : listMigrations(this.#options, this.#target.folder)
   }
@@ -51,11 +51,11 @@ export class Drafts {
   /** From what the migrations leave, to what the entities ask for. */
   async difference(): Promise<SchemaDiff> {
     const { snapshot: isUsed = true, safe, dropTables = true } = this.#options
-    const existing = await this.existing()
-    const snapshot = isUsed ? readSnapshot(this.snapshotPath) : undefined
+    const existing = await this.#existing()
+    const snapshot = isUsed ? readSnapshot(this.#snapshotPath) : undefined
     if (snapshot && !existing.some(({ name }) => name === snapshot.migration)) {
       throw migrationState(
-        `The snapshot includes ${snapshot.migration}, which is gone. Restore ${this.snapshotPath} as it was before that, or delete it.`,
+        `The snapshot includes ${snapshot.migration}, which is gone. Restore ${this.#snapshotPath} as it was before that, or delete it.`,
       )
     }
     if (snapshot) return this.#from(snapshot.tables, { safe, dropTables })
@@ -89,7 +89,7 @@ export class Drafts {
       async transaction =>
         [await this.#history.read(transaction), await schema.compare(transaction, { safe: true })] as const,
     )
-    if (executed.length + (await this.existing()).length > 0)
+    if (executed.length + (await this.#existing()).length > 0)
       throw migrationState('An initial migration must be the first, and there are migrations already.')
     const missing = live.kept.length > 0 ? database.dialect.schema.alter(live) : []
     if (missing.length > 0) {
@@ -119,13 +119,13 @@ export class Drafts {
       name,
     )
     if (this.#options.snapshot !== false)
-      writeSnapshot(this.snapshotPath, { migration: result.fileName.replace(/\.\w+$/, ''), tables: resultOf(diff) })
+      writeSnapshot(this.#snapshotPath, { migration: result.fileName.replace(/\.\w+$/, ''), tables: resultOf(diff) })
     return result
   }
 
   async #write(diff: MigrationDiff, title: string | undefined): Promise<MigrationResult> {
     const { fileName: nameOf = defaultName, generator: Generator = MigrationGenerator } = this.#options
-    const last = (await this.existing()).at(-1)?.name
+    const last = (await this.#existing()).at(-1)?.name
     const name = nameOf(timestampAfter(last), title === undefined ? undefined : wordsOf(title).join('_') || undefined)
     if (typeof name !== 'string' || name === '' || name.startsWith('.') || basename(name) !== name)
       throw invalidOption('migrations', 'fileName', 'a function that gives a name with no folder')

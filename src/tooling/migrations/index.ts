@@ -1,6 +1,7 @@
+export type { MigrationResult } from './drafts.js'
 export { MigrationError } from './errors.js'
 export { MigrationGenerator, type MigrationDiff } from './generator.js'
 export type { MigrationRow } from './history.js'
 export { Migration } from './migration.js'
-export { Migrator, type CreateMigrationOptions, type MigrationResult } from './migrator.js'
+export { Migrator, type CreateMigrationOptions } from './migrator.js'
 export type { MigrateOptions, MigrationInfo, MigrationsOptions } from './options.js'

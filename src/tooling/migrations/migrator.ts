@@ -20,8 +20,6 @@ declare module '../../orm/extensions.js' {
   }
 }
 
-export type { MigrationResult }
-
 /** What kind of migration to write. */
 export interface CreateMigrationOptions {
   /** Goes into its file name. */

@@ -6,7 +6,7 @@ import { migrationState } from './errors.js'
 const FORMAT = 1
 
 /** The tables as the migrations up to one of them leave them. It is a stored format. */
-export interface Snapshot {
+interface Snapshot {
   readonly migration: string
   readonly tables: readonly TableShape[]
 }
