@@ -9,7 +9,7 @@ import type { DirectWrite } from '../query/direct-write.js'
 import { cellsOfData, printAssignments } from '../query/native.js'
 import { printTerms, readTerms } from '../query/ordering.js'
 import { all, type Printer, type Source } from '../query/printer.js'
-import { printPage } from '../query/select.js'
+import { printPage, rootOf } from '../query/select.js'
 import type { Cell, Row } from '../types/value-type.js'
 import { conflictKey } from '../unit-of-work/conflict-rule.js'
 import type { Parts } from './parts.js'
@@ -135,7 +135,7 @@ function insertInSteps(parts: Parts): DirectWrite['inSteps'] {
     const common = { meta, rows, columns, returning }
     const onUpdate = data ? [...cellsOfData(meta, data)] : []
     const guard = (each: Printer): string => {
-      const root = { meta, alias: 't' }
+      const root = rootOf(meta)
       each.named = new Map([[parts.alias, root]])
       return conflict!.merge ? printMergeable(each, root, parts) : 'false'
     }

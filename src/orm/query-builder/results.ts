@@ -9,6 +9,7 @@ import { mergeHints, NO_HINT, selectionFor, type Hint } from '../query/hints.js'
 import { populateResult, takeStored } from '../query/populate.js'
 import type { Reading } from '../query/reading.js'
 import type { Row } from '../types/value-type.js'
+import { groupBy } from '../unit-of-work/group-by.js'
 import type { Join, Parts } from './parts.js'
 import type { Layout } from './print-select.js'
 
@@ -48,15 +49,10 @@ interface Branch {
 
 /** Folds the rows that joins have multiplied into one branch for each key. */
 function fold(parts: Parts, alias: string, meta: EntityMetadata, rows: readonly Split[]): Branch[] {
-  const groups = new Map<unknown, Split[]>()
-  for (const split of rows) {
-    const key = rowKey(meta.primaryKey, split.cells.get(alias)!)
-    if (key === undefined) continue
-    if (groups.has(key)) groups.get(key)!.push(split)
-    else groups.set(key, [split])
-  }
+  const keyOf = ({ cells }: Split): unknown => rowKey(meta.primaryKey, cells.get(alias)!)
+  const groups = groupBy(rows, keyOf).filter(group => keyOf(group[0]!) !== undefined)
   const joins = parts.joins.filter(({ isSelected, via }) => isSelected && via!.from === alias)
-  return [...groups.values()].map(group => ({
+  return groups.map(group => ({
     row: group[0]!.cells.get(alias)!,
     first: group[0]!,
     joined: new Map(joins.map(join => [join, fold(parts, join.alias, join.via!.relation.target, group)])),
@@ -127,7 +123,7 @@ export async function entityResults(
       for (const [join, inner] of joined) {
         const { relation } = join.via!
         const items = hydrate(join.alias, relation.target, inner)
-        if (relation.kind === 'toMany') fillCollection(entities[at]!, relation, items)
+        if (relation.kind === 'toMany') fillCollection(parts, entities[at]!, relation, items)
       }
     }
     return entities
@@ -138,20 +134,20 @@ export async function entityResults(
     takeExtra(parts.meta, entity, branches[at]!.first.extra, shown.get(parts.alias)!)
   await (shown.size > 1 ? reading.finish() : populateResult(reading, parts.meta, entities, NO_HINT))
   return entities
+}
 
-  function fillCollection(owner: object, relation: ToMany, items: readonly object[]): void {
-    const members = ensureMembers(owner, relation)
-    // Any condition may have left some of the stored items out.
-    const partial =
-      parts.where !== undefined ||
-      parts.joins.some(
-        ({ condition, type, via }) => condition !== undefined || (type === 'inner' && via?.from !== parts.alias),
-      )
-    if (members.replacing || (partial && members.loaded && !members.partial)) return
-    takeStored(members, relation, items)
-    members.partial = partial
-    members.seenThrough = undefined
-  }
+function fillCollection(parts: Parts, owner: object, relation: ToMany, items: readonly object[]): void {
+  const members = ensureMembers(owner, relation)
+  // Any condition may have left some of the stored items out.
+  const partial =
+    parts.where !== undefined ||
+    parts.joins.some(
+      ({ condition, type, via }) => condition !== undefined || (type === 'inner' && via?.from !== parts.alias),
+    )
+  if (members.replacing || (partial && members.loaded && !members.partial)) return
+  takeStored(members, relation, items)
+  members.partial = partial
+  members.seenThrough = undefined
 }
 
 /** A fragment whose name is that of a virtual property gives it its value. */

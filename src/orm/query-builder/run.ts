@@ -38,15 +38,15 @@ export function portableStatement(session: Session, parts: Parts): Statement {
   return printer.dialect.withMarks(printer.statement(sql))
 }
 
+function readingOf(session: Session, { filters, cache, connectionType }: Parts): Reading {
+  return new Reading(session, { filters, cache, connectionType })
+}
+
 export async function runSelect(session: Session, parts: Parts, as: 'entities' | 'data'): Promise<object[]> {
   if (parts.operation !== 'select')
     throw invalidOption('getResult', 'the query', 'a select. For others, use execute() or getCount()')
   const lock = rowLock(session, parts.lockMode)
-  const reading = new Reading(session, {
-    filters: parts.filters,
-    cache: parts.cache,
-    connectionType: parts.connectionType,
-  })
+  const reading = readingOf(session, parts)
   const { statement, layout } = await reading.prepare(printer => {
     const { sql, layout } = withAliases(printer, parts, root =>
       printSelect(printer, root, parts, as === 'entities', lock),
@@ -58,11 +58,7 @@ export async function runSelect(session: Session, parts: Parts, as: 'entities' |
 }
 
 export async function runCount(session: Session, parts: Parts): Promise<number> {
-  const reading = new Reading(session, {
-    filters: parts.filters,
-    cache: parts.cache,
-    connectionType: parts.connectionType,
-  })
+  const reading = readingOf(session, parts)
   const statement = await reading.prepare(printer =>
     printer.statement(withAliases(printer, parts, root => printCount(printer, root, parts))),
   )

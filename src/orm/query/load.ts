@@ -12,7 +12,7 @@ import { mergeHints, readHint, selectionFor } from './hints.js'
 import { keySubject } from './key-conditions.js'
 import { checkVersion, LockMode, rowLock } from './locks.js'
 import { complete, loadCollections, populateResult } from './populate.js'
-import { all, whereClause, type Fragment, type Printer } from './printer.js'
+import { all, whereClause, type Fragment } from './printer.js'
 import { RawFragment } from './raw.js'
 import { LOAD_OPTIONS, type ReadOptions } from './read-options.js'
 import { Reading } from './reading.js'
@@ -134,11 +134,11 @@ export async function lock(
   const kind = rowLock(session, mode)
   if (!kind) return true
   const source = rootOf(meta)
-  const conditions = (printer: Printer): string[] => [
-    printKeys(printer, source, meta.primaryKey, [keyOf(meta, entity)!]),
-  ]
   const select = await reading.print(printer =>
-    selectStatement(printer, source, selectionFor(meta, hint), { conditions: conditions(printer), lock: kind }),
+    selectStatement(printer, source, selectionFor(meta, hint), {
+      conditions: [printKeys(printer, source, meta.primaryKey, [keyOf(meta, entity)!])],
+      lock: kind,
+    }),
   )
   const [row] = await reading.rows(select, 'write')
   if (!row || !Object.isExtensible(entity)) return row !== undefined

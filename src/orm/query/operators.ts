@@ -159,14 +159,7 @@ export function rawSubject(printer: Printer, source: Source, fragment: RawFragme
     if (isPlainObject(value)) throw invalidCondition(source, 'SQL can be compared with a value, not with an object')
     return printValue(printer, source.alias, value)
   }
-  return {
-    printer,
-    source,
-    name: 'raw()',
-    sql,
-    compare: (operator, operand) => `${sql()} ${printer.dialect.operator(operator)} ${bind(operand)}`,
-    oneOf: items => `${sql()} in (${items.map(bind).join(', ')})`,
-  }
+  return expressionSubject(printer, source, 'raw()', sql, bind)
 }
 
 /** The size of an array or a collection. */
@@ -176,6 +169,17 @@ export function countSubject(printer: Printer, source: Source, name: string, sql
       throw invalidCondition(source, `$size of "${name}" takes a whole number, and got ${kindOf(value)}`)
     return printer.add(value)
   }
+  return expressionSubject(printer, source, name, sql, bind)
+}
+
+/** SQL that is no column, so `bind` checks each operand and gives its placeholder. */
+function expressionSubject(
+  printer: Printer,
+  source: Source,
+  name: string,
+  sql: () => string,
+  bind: (value: unknown) => string,
+): Subject {
   return {
     printer,
     source,

@@ -7,6 +7,7 @@ import { printCondition } from '../../orm/query/conditions.js'
 import { printAssignments } from '../../orm/query/native.js'
 import { Printer, type Source } from '../../orm/query/printer.js'
 import { raw, RawFragment } from '../../orm/query/raw.js'
+import { rootOf } from '../../orm/query/select.js'
 import type { Session } from '../../orm/session/session.js'
 import type { Orm } from '../../orm/orm.js'
 import { OutboxMessage } from './message.js'
@@ -24,7 +25,7 @@ export class Store {
 
   constructor({ database, em }: Orm) {
     this.#session = EntityManager.open(database, em.ownSession.unitOfWork.settings).ownSession
-    this.#source = { meta: database.metadata.get(OutboxMessage), alias: 't' }
+    this.#source = rootOf(database.metadata.get(OutboxMessage))
   }
 
   /** Takes the message that has been due longest, and hides it from other relays for a while. */
