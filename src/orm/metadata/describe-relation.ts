@@ -122,7 +122,7 @@ export function describePairs(
   }
   const pivot = Outline.of(given || pivotDefinition(shared, definition, outline, workshop), workshop)
   describeKey(pivot, workshop)
-  const links = [...pivot.described.values()].filter(each => each.kind === 'toOne').filter(each => !each.mappedBy)
+  const { links } = pivot
   const mappedBy = links.find(link => link.target.table === outline.table)
   const onward = links.find(link => link !== mappedBy && link.target.table === shared.target.table)
   if (!mappedBy || !onward) fail(`${pivot.meta.name} needs a many-to-one to each side`)

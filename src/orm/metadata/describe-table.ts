@@ -41,9 +41,7 @@ export function describeTable(family: readonly Outline[], workshop: Workshop): v
     'primary',
     root.meta.primaryKey.map(column => column.name),
   )
-  table.links = family.flatMap(({ described }) =>
-    [...described.values()].filter(each => each.kind === 'toOne').filter(each => !each.mappedBy),
-  )
+  table.links = family.flatMap(outline => outline.links)
   table.uniques = indexes('unique')
   table.keys = table.uniques.filter(unique => !unique.terms && !unique.statement)
   table.indexes = indexes('index')

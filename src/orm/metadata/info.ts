@@ -1,6 +1,6 @@
 import type { EntityClass } from './definition.js'
 import type { EntityName } from './entity-schema.js'
-import type { Metadata } from './metadata.js'
+import { embeddableOf, isRelation, type Metadata } from './metadata.js'
 import type { EntityMetadata, Property } from './model.js'
 import type { ReferenceKind } from './relation-options.js'
 
@@ -81,9 +81,8 @@ function entityInfo(meta: EntityMetadata): EntityInfo {
 
 function propertyInfo(property: Property): PropertyInfo {
   const { name, hidden, columns } = property
-  const relation = property.kind === 'toOne' || property.kind === 'toMany' ? property : undefined
-  const embeddable =
-    property.kind === 'embedded' ? property : property.kind === 'scalar' ? property.embeddable : undefined
+  const relation = isRelation(property) ? property : undefined
+  const embeddable = embeddableOf(property)
   const owner = relation?.isOwner ?? false
   return {
     name,

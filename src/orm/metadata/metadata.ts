@@ -1,6 +1,6 @@
 import { ValidationError } from '../errors.js'
 import { nearestDefinition, type EntityClass } from './definition.js'
-import type { Column, EntityMetadata, Property, Relation, Table } from './model.js'
+import type { Column, Embeddable, EntityMetadata, Property, Relation, Table } from './model.js'
 
 const latestByPrototype = new WeakMap<object, EntityMetadata>()
 
@@ -27,7 +27,7 @@ export class Metadata {
 
   get(entityName: unknown): EntityMetadata {
     if (typeof entityName === 'string') return this.#named(entityName)
-    const entityClass = typeof entityName === 'function' ? entityName : (entityName as { class?: unknown })?.class
+    const entityClass = classIn(entityName)
     const meta = typeof entityClass === 'function' ? this.#byPrototype.get(entityClass.prototype) : undefined
     if (meta) return meta
     throw unknownEntity(typeof entityClass === 'function' ? entityClass.name : String(entityName))
@@ -35,7 +35,7 @@ export class Metadata {
 
   /** The entity, and those that extend it. It may be a base class that has no table. */
   covering(entityName: unknown): EntityMetadata[] {
-    const base = typeof entityName === 'function' ? entityName : (entityName as { class?: unknown })?.class
+    const base = classIn(entityName)
     const found = this.all.filter(
       meta => typeof base === 'function' && (meta.class === base || meta.class.prototype instanceof base),
     )
@@ -68,6 +68,11 @@ export class Metadata {
     if (!namesake) return meta
     throw new ValidationError('UNKNOWN_ENTITY', `Several entities are named ${name}. Pass the class or the schema.`)
   }
+}
+
+/** A class itself, or that of a schema. */
+function classIn(entityName: unknown): unknown {
+  return typeof entityName === 'function' ? entityName : (entityName as { class?: unknown })?.class
 }
 
 /** Describes a class or a schema where no ORM is at hand. Some ORM must have been given it. */
@@ -111,6 +116,11 @@ export function unknownProperty(owner: string, name: string): ValidationError {
 
 export function isRelation(property: Property | undefined): property is Relation {
   return property?.kind === 'toOne' || property?.kind === 'toMany'
+}
+
+/** The embeddable that a property holds, in columns of its own or as JSON. */
+export function embeddableOf(property: Property): Embeddable | undefined {
+  return property.kind === 'embedded' ? property : property.kind === 'scalar' ? property.embeddable : undefined
 }
 
 /** The columns behind a path such as `author` or `address.city`, and what is left of a path into JSON. */

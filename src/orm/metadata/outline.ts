@@ -6,7 +6,7 @@ import type { Catalog } from './catalog.js'
 import { checkIdentifier, hintsOf } from './check-options.js'
 import type { EntityDefinition, PropertyDefinition } from './definition.js'
 import type { Conventions } from './describe-column.js'
-import type { Column, Draft, EntityMetadata, Property, Table } from './model.js'
+import type { Column, Draft, EntityMetadata, Property, Table, ToOne } from './model.js'
 import { fitIndexName, type IndexKind } from './naming.js'
 
 /** What `init` works with. */
@@ -75,6 +75,11 @@ export class Outline {
   /** The entities above it in its table, the root first. */
   get ancestors(): Outline[] {
     return this.parent ? [...this.parent.ancestors, this.parent] : []
+  }
+
+  /** Its own relations that have columns in the table. */
+  get links(): ToOne[] {
+    return [...this.described.values()].filter(each => each.kind === 'toOne').filter(each => !each.mappedBy)
   }
 
   property(name: string): Property | undefined {

@@ -2,7 +2,7 @@ import { named } from '../metadata/cells.js'
 import { encodeText } from '../types/text.js'
 import type { Ordering } from '../drivers/dialect.js'
 import type { EntityKey, Leaf } from '../entity/data.js'
-import { propertyOf, unknownProperty } from '../metadata/metadata.js'
+import { isRelation, propertyOf, unknownProperty } from '../metadata/metadata.js'
 import type { Column, Property, Relation, Scalar } from '../metadata/model.js'
 import { invalidOption } from '../options.js'
 import { jsonType } from '../types/json.js'
@@ -123,7 +123,7 @@ function propertyTerms(
       return propertyTerms(printer, source, part, inner, [...path, key])
     })
   }
-  if ((property.kind === 'toOne' || property.kind === 'toMany') && (isNested || property.mappedBy))
+  if (isRelation(property) && (isNested || property.mappedBy))
     return relatedTerms(printer, source, property, value, path)
   const ordering = readDirection(path.join('.'), value)
   return property.columns.map(column => columnTerm(printer, source, column, ordering, path))

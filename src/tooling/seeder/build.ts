@@ -8,7 +8,7 @@ import { membersOf } from '../../orm/entity/members.js'
 import { stateOf } from '../../orm/entity/state.js'
 import { targetOf } from '../../orm/entity/two-way.js'
 import type { EntityClass } from '../../orm/metadata/definition.js'
-import { metadataOfClass, unknownProperty } from '../../orm/metadata/metadata.js'
+import { embeddableOf, metadataOfClass, unknownProperty } from '../../orm/metadata/metadata.js'
 import type { Embeddable, EntityMetadata, Property, Relation, ToMany, ToOne } from '../../orm/metadata/model.js'
 import { checkCount, invalidOption } from '../../orm/options.js'
 import type { Orm } from '../../orm/orm.js'
@@ -110,8 +110,7 @@ function valuesOf(
   for (const property of properties.values() as Iterable<Property>) {
     const { name } = property
     const [rule, value] = [rules.get(name), data[name]]
-    const embeddable =
-      property.kind === 'embedded' ? property : property.kind === 'scalar' ? property.embeddable : undefined
+    const embeddable = embeddableOf(property)
     const embed = (own: Data, at: number): Data => valuesOf(embeddable!, `${label}.${name}`, own, at)
     const isRequired = property.kind === 'embedded' ? !property.nullable : !property.columns[0]?.nullable
 
