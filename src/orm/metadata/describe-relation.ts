@@ -2,21 +2,24 @@ import { need } from '../drivers/capabilities.js'
 import { linkType } from '../entity/key-of.js'
 import { InvalidValue } from '../types/value-type.js'
 import { blaming, checkAmong, checkIdentifier, hintsOf } from './check-options.js'
-import type { EntityDefinition, PropertyDefinition, PropertyOptions } from './definition.js'
+import type { PropertyDefinition, PropertyOptions } from './definition.js'
 import { describeNamed, plainColumn } from './describe-column.js'
 import { describeValue } from './describe-embedded.js'
-import { EntitySchema } from './entity-schema.js'
-import type { Column, Draft, ForeignKey, Relation, ToMany, ToOne } from './model.js'
-import { Outline, type Workshop } from './outline.js'
+import type { Column, Draft, ForeignKey, Relation, ToOne } from './model.js'
+import type { Outline, Workshop } from './outline.js'
 import { Cascade, DeferMode, FOREIGN_KEY_RULES, propertyName } from './relation-options.js'
 
-type Common = Omit<ToOne, 'kind' | 'ref' | 'mappedBy' | 'foreignKey' | 'accessor'>
+export type Common = Omit<ToOne, 'kind' | 'ref' | 'mappedBy' | 'foreignKey' | 'accessor'>
 
 /** Describes the primary key first, since a relation takes its columns from that of its target. */
-export function describeKey(outline: Outline, workshop: Workshop, waiting: readonly Outline[] = []): readonly Column[] {
+export function describePrimaryKey(
+  outline: Outline,
+  workshop: Workshop,
+  waiting: readonly Outline[] = [],
+): readonly Column[] {
   const { meta, parent, definitions } = outline
   if (meta.primaryKey) return meta.primaryKey
-  if (parent) return (meta.primaryKey = describeKey(parent, workshop, waiting))
+  if (parent) return (meta.primaryKey = describePrimaryKey(parent, workshop, waiting))
   if (waiting.includes(outline)) throw new InvalidValue(`the primary key of ${meta.name} is made of itself`)
   const parts = [...definitions].filter(([, { options }]) => options.primary)
   if (parts.length === 0) blaming(meta.name, () => fail('it has no primary key. Mark a property as primary'))
@@ -25,7 +28,7 @@ export function describeKey(outline: Outline, workshop: Workshop, waiting: reado
       if (!definition.options.kind?.endsWith(':1')) {
         return outline.add(describeValue(name, definition, { owner: meta.name, onlyKey: parts.length === 1 }, workshop))
       }
-      describeKey(targetOf(definition, workshop), workshop, [...waiting, outline])
+      describePrimaryKey(targetOf(definition, workshop), workshop, [...waiting, outline])
       outline.add(describeLink(name, definition, outline, workshop))
     })
   }
@@ -43,7 +46,7 @@ export function describeLink(
   const { primary = false, nullable = false } = options
   if (options.deferMode) need(workshop.dialect, 'deferred constraints')
   if (primary && (nullable || options.onUpdate)) fail('a primary key cannot be nullable or change on update')
-  const relation = toOne(common(name, definition, outline, workshop), options, undefined)
+  const relation = toOne(describeCommon(name, definition, outline, workshop), options, undefined)
   const key = relation.target.primaryKey
   const single = options.joinColumn ?? options.fieldName ?? options.name
   const names =
@@ -100,94 +103,6 @@ function foreignKey({ columns }: ToOne, options: PropertyOptions, outline: Outli
   }
 }
 
-/** The owning side of a many-to-many. Its pivot is an entity too, given or made here. */
-export function describePairs(
-  name: string,
-  definition: PropertyDefinition,
-  outline: Outline,
-  workshop: Workshop,
-): ToMany {
-  const { options } = definition
-  const shared = common(name, definition, outline, workshop)
-  const given = options.pivotEntity && workshop.catalog.resolve(options.pivotEntity)
-  if (
-    given &&
-    (options.pivotTable ??
-      options.joinColumn ??
-      options.joinColumns ??
-      options.inverseJoinColumn ??
-      options.inverseJoinColumns)
-  ) {
-    fail('its "pivotEntity" names the table and the columns')
-  }
-  const pivot = Outline.of(given || pivotDefinition(shared, definition, outline, workshop), workshop)
-  describeKey(pivot, workshop)
-  const { links } = pivot
-  const mappedBy = links.find(link => link.target.table === outline.table)
-  const onward = links.find(link => link !== mappedBy && link.target.table === shared.target.table)
-  if (!mappedBy || !onward) fail(`${pivot.meta.name} needs a many-to-one to each side`)
-  if (workshop.catalog.lineage(pivot.definition).some(each => each.options.softDelete))
-    fail('a pivot entity cannot be soft-deletable')
-  return { kind: 'toMany', ...shared, mappedBy, onward, orderBy: options.orderBy, where: options.where }
-}
-
-function pivotDefinition(
-  relation: Common,
-  definition: PropertyDefinition,
-  outline: Outline,
-  workshop: Workshop,
-): EntityDefinition {
-  const { naming } = workshop
-  const { options } = definition
-  const { deleteRule, updateRule, deferMode, createForeignKeyConstraint } = options
-  const side = (
-    { meta, definition }: Outline,
-    number: number,
-    given: string | readonly string[] | undefined,
-  ): PropertyOptions => {
-    const [stem, ...formerStems] = [meta.name, ...meta.table.formerNames.map(({ name }) => name)].map(
-      name => naming.classToTableName(name) + (relation.source === relation.target ? `_${number}` : ''),
-    ) as [string, ...string[]]
-    const isComposite = meta.primaryKey.length > 1
-    const joinColumns = given
-      ? [given].flat()
-      : meta.primaryKey.map(part => naming.joinKeyColumnName(stem, part.name, isComposite))
-    return {
-      kind: 'm:1',
-      entity: () => definition,
-      primary: true,
-      joinColumns,
-      renamedFrom: [stem, ...formerStems],
-      deleteRule,
-      updateRule,
-      deferMode,
-      createForeignKeyConstraint,
-    }
-  }
-  const [tableName, schema = outline.table.schema] = (
-    options.pivotTable ?? naming.joinTableName(outline.table.name, relation.name)
-  )
-    .split('.', 2)
-    .reverse()
-  const properties = {
-    owner: side(outline, 1, options.joinColumns ?? options.joinColumn),
-    item: side(targetOf(definition, workshop), 2, options.inverseJoinColumns ?? options.inverseJoinColumn),
-  }
-  const hints = hintsOf(options)
-  const formerTables = [outline.table, ...outline.table.formerNames].flatMap(({ name, schema }) =>
-    [relation.name, ...hints].map(
-      each => (schema && schema !== '*' ? `${schema}.` : '') + naming.joinTableName(name, each),
-    ),
-  )
-  // These are worked out, and so are no reason to take the table of an entity.
-  const isTaken = (former: string): boolean =>
-    [...workshop.outlines.values()].some(({ table }) =>
-      [table, ...table.formerNames].some(({ name }) => name === naming.classToTableName(former) || name === former),
-    )
-  const renamedFrom = [...formerTables, ...hints].filter(former => !isTaken(former.split('.').at(-1)!))
-  return new EntitySchema<object>({ name: relation.label, tableName, schema, renamedFrom, properties }).definition
-}
-
 /** A side that has `mappedBy`. */
 export function describeInverse(
   name: string,
@@ -196,7 +111,7 @@ export function describeInverse(
   workshop: Workshop,
 ): Relation {
   const { options } = definition
-  const shared = common(name, definition, outline, workshop)
+  const shared = describeCommon(name, definition, outline, workshop)
   const ownerName = propertyName(options.mappedBy)!
   const owner = targetOf(definition, workshop).property(ownerName)
   const { orderBy, where } = options
@@ -240,7 +155,13 @@ export function checkInversedBy(relation: Relation, definition: PropertyDefiniti
   fail(`it is inversed by ${relation.target.name}.${name}, which needs "mappedBy: '${relation.name}'"`)
 }
 
-function common(name: string, definition: PropertyDefinition, outline: Outline, workshop: Workshop): Common {
+/** What every kind of relation has. */
+export function describeCommon(
+  name: string,
+  definition: PropertyDefinition,
+  outline: Outline,
+  workshop: Workshop,
+): Common {
   const { cascade = ['persist'], orphanRemoval = false, eager = false } = definition.options
   for (const each of cascade) checkAmong('cascade', each, Object.values(Cascade))
   const cascades = (action: Cascade): boolean => cascade.includes(action) || cascade.includes('all')
@@ -271,11 +192,11 @@ function linkColumn(relation: ToOne, part: number, name: string, more: Partial<C
   )
 }
 
-function targetOf(definition: PropertyDefinition, { catalog, outlines }: Workshop): Outline {
+export function targetOf(definition: PropertyDefinition, { catalog, outlines }: Workshop): Outline {
   const target = catalog.target(definition)
   return outlines.get(target) ?? fail(`${target.name} has no table, so no relation can lead to it`)
 }
 
-function fail(reason: string): never {
+export function fail(reason: string): never {
   throw new InvalidValue(reason)
 }

@@ -8,7 +8,8 @@ import type { PropertyDefinition } from './definition.js'
 import type { Conventions } from './describe-column.js'
 import { describeValue } from './describe-embedded.js'
 import { describeInheritance, finishEntity } from './describe-entity.js'
-import { checkInversedBy, describeInverse, describeKey, describeLink, describePairs } from './describe-relation.js'
+import { describePairs } from './describe-pairs.js'
+import { checkInversedBy, describeInverse, describePrimaryKey, describeLink } from './describe-relation.js'
 import { describeTable } from './describe-table.js'
 import { Metadata } from './metadata.js'
 import type { Draft, Relation, Table } from './model.js'
@@ -18,7 +19,7 @@ import { Outline, type Workshop } from './outline.js'
 export function discover(entities: readonly unknown[], conventions: Conventions): Metadata {
   const workshop: Workshop = { ...conventions, catalog: new Catalog(entities), outlines: new Map() }
   for (const definition of workshop.catalog.entities) blaming(definition.name, () => Outline.of(definition, workshop))
-  for (const outline of workshop.outlines.values()) describeKey(outline, workshop)
+  for (const outline of workshop.outlines.values()) describePrimaryKey(outline, workshop)
   describeProperties(workshop)
 
   // Pivots have joined the outlines by now. Parents come before their subclasses.
