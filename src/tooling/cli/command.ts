@@ -1,6 +1,7 @@
 import type { Orm } from '../../orm/orm.js'
+import { tableLabel, type TableName } from '../../orm/schema/shape.js'
 import type { Project } from './config.js'
-import type { Terminal } from './terminal.js'
+import { bulleted, type Terminal } from './terminal.js'
 
 export interface Flag {
   readonly help: string
@@ -30,6 +31,14 @@ export interface Command {
 }
 
 export const FORCE: Flag = { help: 'do not ask before losing data', short: 'f' }
+
+/** Throws unless the user agrees to lose the tables, or has given `--force`. */
+export function confirmDrop({ project, terminal, has }: Invocation, tables: readonly TableName[]): Promise<void> {
+  return terminal.confirm(
+    `This drops, in ${databaseOf(project)}, with all their rows, and with the views and foreign keys that depend on them:\n${bulleted(tables.map(tableLabel))}`,
+    has('force'),
+  )
+}
 
 /** Where a command is about to work, with no password. */
 export function databaseOf({ options: { clientUrl, dbName, host } }: Project): string {

@@ -56,10 +56,8 @@ async function dispatch(args: readonly string[], terminal: Terminal): Promise<bo
   })
   try {
     orm.seeder.onStart = seeder => terminal.progress(`Running ${seeder}`)
-    const [has, value] = [
-      (flag: string): boolean => values[flag] === true,
-      (flag: string): string | undefined => values[flag] as string | undefined,
-    ]
+    const has = (flag: string): boolean => values[flag] === true
+    const value = (flag: string): string | undefined => values[flag] as string | undefined
     return await command.run({ orm, project, terminal, positionals, has, value })
   } finally {
     await orm.close()

@@ -1,9 +1,9 @@
 import type { Orm } from '../../orm/orm.js'
 import { changingSchema, inSilence, runDdl } from '../../orm/schema/lock.js'
 import { DataLossError } from '../../orm/schema/plan.js'
-import { tableKey, tableLabel, type TableName } from '../../orm/schema/shape.js'
+import { tableKey, type TableName } from '../../orm/schema/shape.js'
 import type { MigrateOptions, MigrationInfo } from '../migrations/options.js'
-import { databaseOf, FORCE, type Command, type Invocation } from './command.js'
+import { confirmDrop, databaseOf, FORCE, type Command, type Invocation } from './command.js'
 import { bulleted, UsageError } from './terminal.js'
 
 const RANGE = {
@@ -34,7 +34,7 @@ export const MIGRATION_COMMANDS: Record<string, Command> = {
       const { fileName, diff } = await orm.migrator.create(options).catch(async (error: unknown) => {
         if (!(error instanceof DataLossError)) throw error
         const warning = `This migration will lose data when it runs. For a new name, give "renamedFrom". It:\n${bulleted(error.losses)}`
-        await terminal.confirm(warning, '--force', has('force'))
+        await terminal.confirm(warning, has('force'))
         return orm.migrator.create({ ...options, allowDataLoss: true })
       })
       if (has('dump')) terminal.print(diff.up.map(sql => `${sql};\n`).join(''))
@@ -62,7 +62,6 @@ export const MIGRATION_COMMANDS: Record<string, Command> = {
       if (only.length === 0) return terminal.say('There is no migration to revert.')
       await terminal.confirm(
         `This reverts, in ${databaseOf(project)}, with whatever data they hold:\n${bulleted(only)}`,
-        '--force',
         has('force'),
       )
       terminal.say(`Reverted ${counted(await orm.migrator.down({ only }))}.`)
@@ -102,17 +101,14 @@ export const MIGRATION_COMMANDS: Record<string, Command> = {
     help: 'drop the tables, and run all migrations again',
     takes: 'seeders',
     flags: { seed: { help: 'then run these seeders, or the default one' }, force: FORCE },
-    async run({ orm, project, terminal, positionals, has }) {
+    async run(invocation) {
+      const { orm, terminal, positionals, has } = invocation
       if (positionals.length > 0 && !has('seed')) throw new UsageError('The names of seeders go with --seed.')
       const seeders = has('seed') ? await orm.seeder.find(positionals) : []
       await orm.schema.ensureDatabase()
       const tables = await tablesOfMigrations(orm)
       if (tables.length > 0) {
-        await terminal.confirm(
-          `This drops, in ${databaseOf(project)}, with all their rows, and with the views and foreign keys that depend on them:\n${bulleted(tables.map(tableLabel))}`,
-          '--force',
-          has('force'),
-        )
+        await confirmDrop(invocation, tables)
         await changingSchema(orm.em.ownSession, runner =>
           runDdl(orm.em.ownSession, runner, orm.database.dialect.schema.drop(tables)),
         )

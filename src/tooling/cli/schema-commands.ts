@@ -1,5 +1,4 @@
-import { tableLabel } from '../../orm/schema/shape.js'
-import { databaseOf, FORCE, type Command, type Invocation } from './command.js'
+import { confirmDrop, databaseOf, FORCE, type Command, type Invocation } from './command.js'
 import { bulleted, UsageError } from './terminal.js'
 
 const MODES = {
@@ -55,11 +54,7 @@ export const SCHEMA_COMMANDS: Record<string, Command> = {
       if (statements.length === 0) return terminal.say('The tables fit the entities.')
       if (!runs) return
       if (losses.length > 0)
-        await terminal.confirm(
-          `This loses data in ${databaseOf(project)}. It:\n${bulleted(losses)}`,
-          '--force',
-          has('force'),
-        )
+        await terminal.confirm(`This loses data in ${databaseOf(project)}. It:\n${bulleted(losses)}`, has('force'))
       terminal.progress(`Running ${statements.length} statement${statements.length === 1 ? '' : 's'}`)
       await orm.schema.update({ ...options, allowDataLoss: losses.length > 0 })
       terminal.say('The tables were updated.')
@@ -70,15 +65,10 @@ export const SCHEMA_COMMANDS: Record<string, Command> = {
     help: 'drop the tables of the entities',
     flags: { ...MODES, force: FORCE },
     async run(invocation) {
-      const { orm, project, terminal, has, value } = invocation
+      const { orm, terminal, value } = invocation
       const options = { schema: value('schema') }
       if (!(await isToRun(invocation, () => orm.schema.getDropSchemaSQL(options)))) return
-      const tables = orm.schema.tables('schema:drop', options).map(tableLabel)
-      await terminal.confirm(
-        `This drops, in ${databaseOf(project)}, with all their rows, and with the views and foreign keys that depend on them:\n${bulleted(tables)}`,
-        '--force',
-        has('force'),
-      )
+      await confirmDrop(invocation, orm.schema.tables('schema:drop', options))
       terminal.progress('Dropping the tables')
       await orm.schema.drop(options)
       terminal.say('The tables were dropped.')

@@ -47,13 +47,13 @@ export class Terminal {
     clearInterval(this.#heartbeat)
   }
 
-  /** Throws unless the user agrees, or has done so by giving `flag`. */
-  async confirm(warning: string, flag: string, isGiven: unknown): Promise<void> {
-    if (isGiven) return
+  /** Throws unless the user agrees, or has done so by giving `--force`. */
+  async confirm(warning: string, isForced: boolean): Promise<void> {
+    if (isForced) return
     this.rest()
     if (!process.stdin.isTTY)
       throw new UsageError(
-        `${warning}\nThere is no terminal to ask in, so nothing was changed. Add ${flag} to go ahead.`,
+        `${warning}\nThere is no terminal to ask in, so nothing was changed. Add --force to go ahead.`,
       )
     const reader = createInterface({ input: process.stdin, output: process.stderr })
     this.say(warning)
