@@ -1,4 +1,5 @@
 import type { Runner } from '../drivers/dialect.js'
+import type { SchemaDialect } from '../drivers/schema-dialect.js'
 import { ValidationError } from '../errors.js'
 import type { Conventions } from '../metadata/describe-column.js'
 import type { DiffOptions } from './diff-columns.js'
@@ -49,6 +50,11 @@ export async function diffDatabase(
     dialect,
     options,
   )
+}
+
+/** The statements that create tables where there are none. */
+export function creating(tables: readonly TableShape[], dialect: SchemaDialect): string[] {
+  return dialect.alter(diffSchemas({ home: dialect.home, tables: [] }, tables, dialect, {}))
 }
 
 /** Statements as a script, under comments that say what they lose. */

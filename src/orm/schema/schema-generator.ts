@@ -5,10 +5,10 @@ import type { Session } from '../session/session.js'
 import { checkSchemaName } from '../session/settings.js'
 import type { Transaction } from '../session/transaction.js'
 import { describeTables } from './describe.js'
-import { diffSchemas, type SchemaDiff } from './diff.js'
+import type { SchemaDiff } from './diff.js'
 import { withInitialisers } from './initialisers.js'
 import { changingSchema, inSilence, runDdl } from './lock.js'
-import { DataLossError, diffDatabase, script } from './plan.js'
+import { creating, DataLossError, diffDatabase, script } from './plan.js'
 import type { TableShape } from './shape.js'
 
 export interface SchemaOptions {
@@ -63,12 +63,12 @@ export class SchemaGenerator {
 
   /** Creates the tables, and the schemas that they are in. It fails if a table exists. */
   async create(options?: SchemaOptions): Promise<void> {
-    await this.#run(this.#creating(this.tables('schema.create', options)))
+    await this.#run(creating(this.tables('schema.create', options), this.#dialect))
   }
 
   /** The SQL of `create`. It needs no connection. */
   async getCreateSchemaSQL(options?: SchemaOptions): Promise<string> {
-    return script(this.#creating(this.tables('schema.getCreateSchemaSQL', options)))
+    return script(creating(this.tables('schema.getCreateSchemaSQL', options), this.#dialect))
   }
 
   /** Compares the database with the entities, and changes nothing. */
@@ -109,7 +109,7 @@ export class SchemaGenerator {
   /** Drops the tables and creates them again, empty. */
   async refresh(options?: SchemaOptions): Promise<void> {
     const tables = this.tables('schema.refresh', options)
-    await this.#erase(tables, () => [...this.#dialect.drop(tables), ...this.#creating(tables)])
+    await this.#erase(tables, () => [...this.#dialect.drop(tables), ...creating(tables, this.#dialect)])
   }
 
   /** Deletes every row, and starts serial keys from 1 again. */
@@ -146,10 +146,6 @@ export class SchemaGenerator {
         spares,
       },
     )
-  }
-
-  #creating(tables: readonly TableShape[]): string[] {
-    return this.#dialect.alter(diffSchemas({ home: this.#dialect.home, tables: [] }, tables, this.#dialect, {}))
   }
 
   async #erase(

@@ -10,7 +10,7 @@ import { keyTerms } from '../../orm/query/ordering.js'
 import { Printer } from '../../orm/query/printer.js'
 import { readSelected, rootOf, selectStatement } from '../../orm/query/select.js'
 import { describeTables } from '../../orm/schema/describe.js'
-import { diffSchemas } from '../../orm/schema/diff.js'
+import { creating } from '../../orm/schema/plan.js'
 import type { TableShape } from '../../orm/schema/shape.js'
 
 /** A migration that has run. */
@@ -63,8 +63,7 @@ export class History {
   async ensure(runner: Runner): Promise<void> {
     const { schema } = this.#dialect
     if (await schema.exists(runner, this.table)) return
-    for (const sql of schema.alter(diffSchemas({ home: schema.home, tables: [] }, [this.table], schema, {})))
-      await runner.query({ sql })
+    for (const sql of creating([this.table], schema)) await runner.query({ sql })
   }
 
   async add(runner: Runner, name: string): Promise<void> {
