@@ -5,8 +5,8 @@ import type { Orm } from '../../orm/orm.js'
 import { inSilence } from '../../orm/schema/lock.js'
 import { tableLabel, type TableShape } from '../../orm/schema/shape.js'
 import { checkAbsent, writeSource } from '../source.js'
-import { Surveyor } from './entities.js'
 import { printClass, printSchema } from './print.js'
+import { Surveyor } from './surveyor.js'
 
 declare module '../../orm/extensions.js' {
   interface Services {
