@@ -78,6 +78,8 @@ try {
   install(pinned('typescript'), pinned('@types/node'))
   typeCheck(entries.filter(entry => !/\/(rx|fp|fastify)$/.test(entry)))
 
+  typeCheck(['settle-orm/compat'])
+
   install(...['@electric-sql/pglite', 'rxjs', 'fp-ts', 'fastify'].map(pinned))
   typeCheck(entries)
   assert.deepEqual([run('node use.cjs pglite://memory'), run('node rx.mjs')], ['saved 1', 'loaded'])

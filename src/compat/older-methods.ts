@@ -1,6 +1,9 @@
 // Gives Settle's classes the methods that MikroORM 6 has under other names.
 import { EntityManager } from '../orm/entity-manager.js'
 import { SchemaGenerator } from '../orm/schema/schema-generator.js'
+// Without this line, the declarations would add to a class that they have not loaded.
+import { QueryBuilder } from '../orm/query-builder/query-builder.js'
+import '../tooling/migrations/index.js'
 import { Migrator } from '../tooling/migrations/migrator.js'
 
 declare module '../orm/entity-manager.js' {
@@ -72,4 +75,12 @@ extend(migrator, {
   checkMigrationNeeded: migrator.checkSchema,
   getPendingMigrations: migrator.getPending,
   getExecutedMigrations: migrator.getExecuted,
+})
+
+// Awaiting a builder runs it there. Only a write is given that here, since one that did not run would go unnoticed.
+Object.defineProperty(QueryBuilder.prototype, 'then', {
+  configurable: true,
+  get(this: QueryBuilder): Promise<unknown>['then'] | undefined {
+    return this.writes ? (onResult, onError) => this.execute('run').then(onResult, onError) : undefined
+  },
 })

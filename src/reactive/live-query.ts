@@ -39,7 +39,7 @@ export async function readOnce(
   if (
     options.populate ||
     options.fields ||
-    meta.relations.some(relation => relation.eager) ||
+    [meta, ...meta.subclasses].some(each => each.relations.some(relation => relation.eager)) ||
     database.events.hears('afterTransactionStart')
   )
     session.enter(transaction)

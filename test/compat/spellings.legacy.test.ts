@@ -59,6 +59,8 @@ onPostgres({ entities }, db => {
         [1],
         '5',
       ])
+      await orm.em.qb(Shelf).update({ size: '6' })
+      expect(await db.column('shelf', 'size')).toEqual(['6'])
       await orm.em.removeAndFlush(orm.em.getReference(Shelf, 1))
       expect([await orm.em.getConnection().execute('select * from box'), await orm.checkConnection()]).toEqual([
         [],

@@ -32,7 +32,7 @@ export type Comparison = '$eq' | '$ne' | '$gt' | '$gte' | '$lt' | '$lte' | '$ove
 export type TextMatch = '$like' | '$ilike' | '$re' | '$fulltext'
 export type JsonOperator = Exclude<Comparison, '$overlap'> | '$in' | '$hasKey' | '$hasKeys' | '$hasSomeKeys'
 
-export interface JsonPlace {
+interface JsonPlace {
   readonly document: string
   readonly keys: readonly string[]
   /** The value is a string that stands for a number, as a bigint or a decimal in an embeddable is. */

@@ -1,7 +1,7 @@
 import { messageOf, SettleError } from '../errors.js'
 
 /** What the database said about a failure. */
-export interface DriverFailure {
+interface DriverFailure {
   readonly message: string
   readonly code?: string
   readonly detail?: string

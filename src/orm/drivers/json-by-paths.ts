@@ -6,7 +6,7 @@ import { operator as sqlOperator } from './standard-sql.js'
 type JsonType = 'string' | 'number' | 'boolean' | 'null' | 'array' | 'object'
 
 /** The few functions from which all conditions on JSON are built, in a database that has paths such as `$.a.b`. */
-export interface JsonFunctions extends Pick<JsonDialect, 'element' | 'someElement'> {
+interface JsonFunctions extends Pick<JsonDialect, 'element' | 'someElement'> {
   /** The JSON at a path, or NULL where there is nothing. */
   at(document: string, path: string): string
   /** The same as text or a number of SQL. It is NULL for JSON's null. */

@@ -25,7 +25,7 @@ export function relatedEntity({ target, label }: Relation, value: unknown, unitO
   return referenceTo(target, keyRow(target, given), unitOfWork)
 }
 
-export function isKeyAlone(meta: EntityMetadata, data: Record<string, unknown>): boolean {
+function isKeyAlone(meta: EntityMetadata, data: Record<string, unknown>): boolean {
   const properties = keyProperties(meta)
   return Object.keys(data).length === properties.length && properties.every(({ name }) => data[name] !== undefined)
 }

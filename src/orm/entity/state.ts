@@ -1,13 +1,13 @@
 import type { ToOne } from '../metadata/model.js'
 import type { Hint } from '../query/hints.js'
 import type { Row } from '../types/value-type.js'
-import type { UnitOfWork } from '../unit-of-work/unit-of-work.js'
 import type { ConflictRule } from '../unit-of-work/conflict-rule.js'
+import type { UnitOfWork } from '../unit-of-work/unit-of-work.js'
 import type { Default } from './defaults.js'
 import type { FutureKey } from './key-of.js'
 
 /** What a copy knows about the stored row that it was made from. */
-export interface Ancestry {
+interface Ancestry {
   readonly snapshot: Row
   /** False where only an equal key suggests that this is a copy. */
   readonly certain: boolean

@@ -2,6 +2,7 @@ import type { Jiti, TransformOptions } from 'jiti'
 import { createRequire } from 'node:module'
 import { dirname } from 'node:path'
 import type TypeScript from 'typescript'
+import { SettleError } from '../errors.js'
 import { importPeer } from '../optional-peer.js'
 
 let loader: Promise<Jiti> | undefined
@@ -21,9 +22,9 @@ async function makeLoader(first: string): Promise<Jiti> {
 
 /** What decorators mean depends on the project's tsconfig.json, so its own compiler turns them into plain code. */
 function withoutDecorators({ source, filename, ts: isTyped }: TransformOptions): Partial<TransformOptions> {
-  const ts = isTyped && filename && /^\s*@\w/m.test(source) ? compilerFor(filename) : undefined
-  if (!ts) return {}
-  const configFile = ts.findConfigFile(dirname(filename!), ts.sys.fileExists)
+  if (!isTyped || !filename || !/^\s*@\w/m.test(source)) return {}
+  const ts = compilerFor(filename)
+  const configFile = ts.findConfigFile(dirname(filename), ts.sys.fileExists)
   const host = { ...ts.sys, readDirectory: () => [], onUnRecoverableConfigFileDiagnostic() {} }
   const options = configFile ? ts.getParsedCommandLineOfConfigFile(configFile, {}, host)?.options : undefined
   const compilerOptions: TypeScript.CompilerOptions = {
@@ -38,11 +39,18 @@ function withoutDecorators({ source, filename, ts: isTyped }: TransformOptions):
   return { source: ts.transpileModule(source, { compilerOptions }).outputText, ts: false }
 }
 
-function compilerFor(file: string): typeof TypeScript | undefined {
-  try {
-    const ts = createRequire(file)('typescript') as Partial<typeof TypeScript>
-    return ts.transpileModule && (ts as typeof TypeScript)
-  } catch {
-    return undefined // jiti's own reading of legacy decorators will have to do
+/** TypeScript 7 cannot be called as a library, and has the older one beside it under another name. */
+function compilerFor(file: string): typeof TypeScript {
+  for (const name of ['typescript', '@typescript/typescript6']) {
+    try {
+      const ts = createRequire(file)(name) as Partial<typeof TypeScript>
+      if (ts.transpileModule) return ts as typeof TypeScript
+    } catch {
+      // It is not installed.
+    }
   }
+  throw new SettleError(
+    'MISSING_PEER',
+    `Loading the decorators of ${file} needs TypeScript 5 or 6, which can stand beside 7. Install it with: npm install -D @typescript/typescript6`,
+  )
 }

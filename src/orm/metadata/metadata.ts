@@ -86,7 +86,7 @@ export function metadataOfClass(entity: EntityClass | { readonly class: EntityCl
 export function unknownEntity(name: string): ValidationError {
   return new ValidationError(
     'UNKNOWN_ENTITY',
-    `${name} is not an entity of this ORM. Add it to "entities" in Orm.init (a subclass needs its own definition).`,
+    `${name} is not an entity of this ORM. Add it to "entities" in Orm.init (a subclass needs its own definition, and a glob must match the very files that are imported).`,
   )
 }
 

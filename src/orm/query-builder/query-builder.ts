@@ -1,4 +1,3 @@
-import type { ConnectionType } from '../session/replicas.js'
 import type { EntityData } from '../entity/data.js'
 import { ValidationError } from '../errors.js'
 import type { EntityName } from '../metadata/entity-schema.js'
@@ -14,6 +13,7 @@ import type { Direction, QueryOrderMap } from '../query/ordering.js'
 import { Fragment, type Printer } from '../query/printer.js'
 import { raw, RawFragment } from '../query/raw.js'
 import type { QueryOptions } from '../query/read-options.js'
+import type { ConnectionType } from '../session/replicas.js'
 import type { Session } from '../session/session.js'
 import { isPlainObject } from '../types/value-type.js'
 import type { Field, Join, Parts } from './parts.js'
@@ -53,6 +53,11 @@ export class QueryBuilder<T extends object = object> extends Fragment {
       groupBy: [],
       orderBy: [],
     }
+  }
+
+  /** @internal */
+  get writes(): boolean {
+    return this.#parts.operation !== 'select'
   }
 
   get alias(): string {
@@ -281,14 +286,15 @@ export class QueryBuilder<T extends object = object> extends Fragment {
       const target = field instanceof Fragment ? field : this.#session().database.metadata.get(field)
       return this.#set({ joins: [...joins, { ...join, target }] })
     }
-    const [name, from = root] = field.split('.', 2).reverse()
+    const dot = field.indexOf('.')
+    const [from, name] = dot < 0 ? [root, field] : [field.slice(0, dot), field.slice(dot + 1)]
     const parent = joins.find(each => each.alias === from)
     const owner = from === root ? meta : parent?.target
     if (!owner || owner instanceof Fragment)
       throw invalidOption('join', 'field', `a relation of a known alias, and "${from}" is none`)
     if (isSelected && parent && !parent.isSelected)
       throw invalidOption('joinAndSelect', 'field', `a relation of a selected alias, and "${from}" is only joined`)
-    const relation = propertyOf(owner, name!)
+    const relation = propertyOf(owner, name)
     if (!isRelation(relation))
       throw new ValidationError('UNKNOWN_PROPERTY', `Cannot join ${owner.name}.${name}: it is not a relation.`)
     return this.#set({ joins: [...joins, { ...join, via: { from, relation }, target: relation.target }] })

@@ -4,7 +4,7 @@ import type { Cell, Row } from '../types/value-type.js'
 import { printCondition, printLink, printVisible } from './conditions.js'
 import { selectionFor, type Hint } from './hints.js'
 import { keyTerms, readTerms } from './ordering.js'
-import type { Printer } from './printer.js'
+import { fingerprint, type Printer } from './printer.js'
 import type { Reading } from './reading.js'
 import { byKeyStatement, printKeys, rootOf, selectStatement, type Select } from './select.js'
 
@@ -109,7 +109,7 @@ export async function rowsByOwner(
 /** Two loads can share a statement if they differ in nothing but their keys. */
 async function kindOf(reading: Reading, print: (printer: Printer, keys: readonly Key[]) => Select): Promise<string> {
   const { sql, params } = await reading.print(printer => print(printer, []))
-  return sql + JSON.stringify(params)
+  return sql + fingerprint(params)
 }
 
 export function identity(meta: EntityMetadata, key: Key): RowKey {

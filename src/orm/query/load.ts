@@ -1,5 +1,5 @@
-import { ensureMembers } from '../entity/set-collection.js'
 import { keyOf } from '../entity/key-of.js'
+import { ensureMembers } from '../entity/set-collection.js'
 import { stateOf } from '../entity/state.js'
 import { ValidationError } from '../errors.js'
 import type { EntityMetadata, ToMany } from '../metadata/model.js'
@@ -72,7 +72,7 @@ export async function refresh(session: Session, entity: object, options: ReadOpt
       return members.loaded || members.edits
     })
   const populate = [
-    ...((options.populate || []) as string[]),
+    ...(options.populate === true ? ['*'] : ((options.populate || []) as string[])),
     ...lazy.map(column => column.property),
     ...collections.map(({ name }) => name),
   ]

@@ -101,6 +101,11 @@ export class Printer {
   }
 }
 
+/** Tells one list of values from another. */
+export function fingerprint(values: readonly unknown[] | undefined): string {
+  return JSON.stringify(values, (_, value: unknown) => (typeof value === 'bigint' ? `${value}n` : value))
+}
+
 export function parameterFor(dialect: Pick<Dialect, 'parameter'>, column: Column, cell: Cell): unknown {
   try {
     return dialect.parameter(column.type.storage, cell)

@@ -12,7 +12,7 @@ import { identity, rowsByKey } from './batched-rows.js'
 import { printVisible } from './conditions.js'
 import { ActiveFilters, whenPrintable } from './filters.js'
 import { NO_HINT, type Hint } from './hints.js'
-import { Printer } from './printer.js'
+import { fingerprint, Printer } from './printer.js'
 import type { ReadOptions } from './read-options.js'
 import { readSelected, rootOf, type Select } from './select.js'
 
@@ -61,7 +61,7 @@ export class Reading {
   /** Tells one set of conditions that filters put on an entity from another. It is empty where there are none. */
   signature(meta: EntityMetadata): string | Promise<string> {
     if (!this.filters.concern(meta)) return ''
-    return this.print(printer => printVisible(printer, rootOf(meta)) + JSON.stringify(printer.values))
+    return this.print(printer => printVisible(printer, rootOf(meta)) + fingerprint(printer.values))
   }
 
   labelled(statement: Statement): Statement {

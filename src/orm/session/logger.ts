@@ -4,7 +4,7 @@ import type { Result, Statement } from '../drivers/driver.js'
 import { failureOf, warn, type Failure } from '../errors.js'
 
 /** `query` logs each statement, and `query-params` adds the values bound to it wherever it is shown. */
-export type LoggerNamespace = 'query' | 'query-params'
+type LoggerNamespace = 'query' | 'query-params'
 
 export interface LoggerOptions {
   /** `true` logs everything, bound values included. */

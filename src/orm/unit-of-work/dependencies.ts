@@ -8,7 +8,7 @@ import { groupBy } from './group-by.js'
 import { RowMap } from './row-map.js'
 
 /** Stands for all the deletes of a table, where rows were not read and so only tables can be ordered. */
-export interface Gate {
+interface Gate {
   readonly table: Table
 }
 

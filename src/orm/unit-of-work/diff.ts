@@ -1,12 +1,12 @@
 import { checkLeaf } from '../entity/column-values.js'
 import { holdsDefault } from '../entity/defaults.js'
+import { FutureKey } from '../entity/key-of.js'
 import type { Intent } from '../entity/markers.js'
 import type { EntityState } from '../entity/state.js'
 import { ValidationError } from '../errors.js'
 import { cellToStore, describeKey, rowKey } from '../metadata/cells.js'
 import type { Column, EntityMetadata } from '../metadata/model.js'
 import { matchesCell, sameCell, type Cell, type Row } from '../types/value-type.js'
-import { FutureKey } from '../entity/key-of.js'
 import { ChangeSet, type Member } from './change-set.js'
 
 // These functions look at one entity object at a time. collect.ts brings the objects of one row together.
@@ -42,7 +42,7 @@ export function primaryKeyOf(
 }
 
 /** Whether the caller gave the whole key, and not, say, a field initialiser that makes up a UUID. */
-export function isGivenKey({ state, given, baseline }: Member, key: readonly Column[]): boolean {
+function isGivenKey({ state, given, baseline }: Member, key: readonly Column[]): boolean {
   if (rowKey(key, given) === undefined) return false
   return baseline !== undefined || key.some(column => !holdsDefault(state, column))
 }

@@ -10,6 +10,7 @@ import type { FutureKeys } from './future-keys.js'
 import type { Limits } from './limits.js'
 import { reserveKeys } from './reserve-keys.js'
 import { RowMap } from './row-map.js'
+import { checkNoneSpared } from './spared.js'
 import { Trip } from './trip.js'
 
 /**
@@ -51,6 +52,7 @@ export async function executePlan(
     }
   }
   if (trip) await trip.finish()
+  if (written.some(change => !change.returned)) await checkNoneSpared(written, runner, session)
   if (
     plan.filter(batch => batch.operation !== 'lock').length > 1 &&
     written.some(change => change.key !== change.meta.primaryKey)

@@ -1,5 +1,6 @@
 import { FutureKey, keyOf } from '../entity/key-of.js'
 import { stateOf, type EntityState } from '../entity/state.js'
+import { cellsOf, rowKey } from '../metadata/cells.js'
 import type { EntityMetadata, Relation } from '../metadata/model.js'
 import { identity, rowsByKey, rowsByOwner } from '../query/batched-rows.js'
 import { ActiveFilters, SOFT_DELETABLE_FILTER } from '../query/filters.js'
@@ -7,12 +8,11 @@ import { NO_HINT } from '../query/hints.js'
 import { Reading } from '../query/reading.js'
 import { printKeys, rootOf, selectStatement } from '../query/select.js'
 import type { Session } from '../session/session.js'
-import { cellsOf, rowKey } from '../metadata/cells.js'
 import { Deferred, type Cell } from '../types/value-type.js'
 import type { ChangeSet } from './change-set.js'
 
 /** Which rows a flush looks at: those that a query would show, or also some that it would not. */
-export interface Sight {
+interface Sight {
   /** Also soft-deleted ones. */
   readonly withDeleted?: boolean
   /** Also those that a filter hides, unless that is enforced. A cascade must not leave them behind. */

@@ -139,7 +139,7 @@ class Pass {
     members.relation = relation
     if (this.#successors.size > 0) this.#replaceSuperseded(members, relation)
     if (!relation.onward) this.#settleLinks(state, members, relation)
-    if (members.edits || members.replacing || !state.snapshot) this.graph.collections.push(members)
+    if (members.edits || members.replacing || !state.snapshot || state.gone) this.graph.collections.push(members)
     if (relation.cascadesPersist) for (const item of members.items) this.#follow(item, isLeaving)
   }
 

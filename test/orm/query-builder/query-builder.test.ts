@@ -287,4 +287,14 @@ onEachDatabase({ entities: [...library, Account], seed: SHELF }, db => {
       { id: 3, 'a.id': 2 },
     ])
   })
+
+  test('a join does not pass over the rest of a path', () => {
+    expect(() => qb(Book, 'b').join('b.author.nonsense', 'a')).toThrow('author.nonsense')
+  })
+
+  test('a filter may bind a bigint in SQL', async () => {
+    const manager = db.orm.em.fork()
+    manager.addFilter('late', { id: { $gt: sql`${1n}` } }, [Book])
+    expect((await manager.findOneOrFail(Author, 1, { populate: ['books'] })).books.getIdentifiers()).toEqual([2])
+  })
 })

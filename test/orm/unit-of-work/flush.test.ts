@@ -99,6 +99,21 @@ onEachDatabase({ entities: [...entities, Wide, Item] }, db => {
     expect(() => manager.persist({ code: 'b' })).toThrow('Expected an entity')
   })
 
+  test.skipIf(db.has('MySQL SQL'))('a row that a trigger keeps from being deleted is an error', async () => {
+    await save([new User({ name: 'x' }), new User({ name: 'y' })])
+    await db.query(
+      db.per(
+        `create function spare() returns trigger language plpgsql as 'begin return null; end';
+      create trigger spare before delete on "user" for each row when (old.name = 'x') execute function spare()`,
+        { SQLite: `create trigger spare before delete on "user" when old.name = 'x' begin select raise(ignore); end` },
+      ),
+    )
+    onTestFinished(() => db.query(db.per('drop function spare cascade', { SQLite: 'drop trigger spare' })))
+    for (const ids of [[1], [1, 2]])
+      await expect(save(ids.map(id => new User({ id, $forDelete: true })))).rejects.toThrow('still there')
+    expect(await db.column('user', 'name')).toEqual(['x', 'y'])
+  })
+
   // A trigger of MySQL can only fail.
   test.skipIf(db.has('MySQL SQL'))('a row that a trigger swallows is an error', async () => {
     await db.query(

@@ -24,6 +24,8 @@ export const scenarios: Record<string, (em: EntityManager, orm: MikroORM) => Pro
     await em.persistAndFlush([em.create(Tag, { slug: 'a' }), em.create(Section, { name: 'Sport' })])
     await em.removeAndFlush(em.getReference(Tag, 'unused'))
   },
+  'awaits a builder': async em =>
+    void (await em.createQueryBuilder(Section).update({ name: 'World' }).where({ id: 1 })),
   'uses the global manager': async (_, orm) => (await orm.em.findOneOrFail(User, 1)).name,
   async 'drops, creates, updates and clears the schema'(_, orm) {
     const schema = orm.getSchemaGenerator()

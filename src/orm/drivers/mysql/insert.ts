@@ -12,7 +12,7 @@ export interface Flavour {
   readonly insertsReturn: boolean
 }
 
-export interface Insertion extends Flavour {
+interface Insertion extends Flavour {
   readonly batch: InsertBatch | UpsertBatch
   readonly context: WriteContext
   /** What to do on a duplicate key, as an assignment. Its failure is then the caller's to handle. */

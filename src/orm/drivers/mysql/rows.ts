@@ -46,7 +46,7 @@ export function hasOneOfKeys(key: readonly Column[], rows: readonly Row[], print
   )
 }
 
-export interface Search {
+interface Search {
   readonly meta: EntityMetadata
   readonly key: readonly Column[]
   readonly keyWhere?: string

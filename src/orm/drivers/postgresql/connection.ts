@@ -89,14 +89,14 @@ export class PgConnection implements Connection, Catalogue {
   }
 
   async #inspect(): Promise<void> {
-    const { rows } = await this.#client.query<{ pid: string; dates: string; bytes: string }>(
-      "select pg_backend_pid()::text as pid, current_setting('DateStyle') as dates, current_setting('bytea_output') as bytes",
+    const { rows } = await this.#client.query<{ pid: string; dates: string; bytes: string; digits: string }>(
+      "select pg_backend_pid()::text as pid, current_setting('DateStyle') as dates, current_setting('bytea_output') as bytes, current_setting('extra_float_digits') as digits",
     )
-    const { pid, dates, bytes } = rows[0]!
+    const { pid, dates, bytes, digits } = rows[0]!
     this.isPooled = Number(pid) !== Reflect.get(this.#client, 'processID')
     if (this.isPooled) this.#names.enabled = false
-    if (!dates.startsWith('ISO') || bytes !== 'hex')
-      await this.#client.query("set datestyle to 'ISO'; set bytea_output to 'hex'")
+    if (!dates.startsWith('ISO') || bytes !== 'hex' || Number(digits) < 1)
+      await this.#client.query("set datestyle to 'ISO'; set bytea_output to 'hex'; set extra_float_digits to 1")
   }
 
   #hasLostStatement(error: Error): boolean {
