@@ -27,6 +27,9 @@ export class EntityState {
   stale = false
   /** The unit of work that last read or wrote it. */
   owner: UnitOfWork | undefined
+  /** The first list of a unit of work that has it, and its place there. */
+  trackedIn: object | undefined
+  place = 0
   /** Whether its owner has reached the row itself, and so need not check it against filters again. */
   verified = false
   /** The filters that its row was last seen to pass. */

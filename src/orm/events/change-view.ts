@@ -1,7 +1,7 @@
-import { dataOf } from '../entity/row-data.js'
 import type { EntityData } from '../entity/data.js'
+import { dataOf } from '../entity/row-data.js'
 
-import { knownState } from '../entity/state.js'
+import { knownState, stateOf } from '../entity/state.js'
 
 import type { Session } from '../session/session.js'
 
@@ -54,7 +54,7 @@ export function viewOf(change: Change): ChangeSet {
 
 export function flushView(session: Session, changeSets: readonly ChangeSet[]): FlushUnitOfWork {
   const add = (entity: object): void => {
-    if (!session.unitOfWork.tracked.has(knownState(entity)!)) session.em.persist(entity)
+    if (!session.unitOfWork.tracked.has(stateOf(entity))) session.em.persist(entity)
   }
   return {
     getChangeSets: () => [...changeSets],

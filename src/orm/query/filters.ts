@@ -72,7 +72,7 @@ export function setFilterParams(session: Session, name: string, params: object |
           'Give this work a lifecycle with "independent: true", or use the "filters" option of a query.',
       )
     }
-    if (before) for (const state of unitOfWork.tracked.keys()) state.verified = false
+    if (before) for (const [state] of unitOfWork.tracked) state.verified = false
   }
   decidedFilters?.add(name)
   unitOfWork.settings = { ...settings, filterParams: new Map(settings.filterParams).set(name, params) }

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util'
-import { newCollection } from '../entity/set-collection.js'
 import { quietly, setFromRow, valueAt } from '../entity/column-values.js'
+import { isEntityOf } from '../entity/key-of.js'
 import { MARKERS } from '../entity/markers.js'
 import { Members, membersOf } from '../entity/members.js'
-import { isEntityOf } from '../entity/key-of.js'
 import { unwrap } from '../entity/reference.js'
+import { newCollection } from '../entity/set-collection.js'
 import { stateOf, type Bookkeeping, type EntityState } from '../entity/state.js'
 import { setQuietly } from '../entity/two-way.js'
 import type { EntityMetadata, ToMany } from '../metadata/model.js'
@@ -45,7 +45,7 @@ export class Checkpoint {
   /** Call it after the journal was undone. */
   restore(): void {
     const { tracked, reached, metadata } = this.#unitOfWork
-    for (const state of tracked.keys()) {
+    for (const [state] of tracked) {
       if (this.#kept.has(state)) continue
       state.scheduled = undefined
       if (!state.snapshot) tracked.delete(state)

@@ -7,6 +7,7 @@ import type { EntityMetadata } from '../metadata/model.js'
 import { sameCell, type Cell, type Row } from '../types/value-type.js'
 import { ChangeSet, type Member } from './change-set.js'
 import { diff, primaryKeyOf } from './diff.js'
+import { KeyMap } from './key-map.js'
 import { RowMap } from './row-map.js'
 import type { UnitOfWork } from './unit-of-work.js'
 
@@ -60,7 +61,7 @@ class Collector {
   readonly #verdicts: Verdicts
   readonly #deletions = new RowMap<ChangeSet>()
   readonly #writes = new RowMap<ChangeSet>()
-  readonly #byUniqueKey = new Map<object, Map<unknown, ChangeSet>>()
+  readonly #byUniqueKey = new Map<object, KeyMap<ChangeSet>>()
 
   constructor(unitOfWork: UnitOfWork, verdicts: Verdicts) {
     this.#unitOfWork = unitOfWork
@@ -163,9 +164,9 @@ class Collector {
     this.changes.push(change)
   }
 
-  #rowsLike({ operation, soft, meta, key }: ChangeSet): Map<unknown, ChangeSet> {
+  #rowsLike({ operation, soft, meta, key }: ChangeSet): KeyMap<ChangeSet> {
     if (key === meta.primaryKey) return (operation === 'delete' || soft ? this.#deletions : this.#writes).of(meta)
-    if (!this.#byUniqueKey.has(key)) this.#byUniqueKey.set(key, new Map())
+    if (!this.#byUniqueKey.has(key)) this.#byUniqueKey.set(key, new KeyMap())
     return this.#byUniqueKey.get(key)!
   }
 

@@ -1,8 +1,8 @@
-import { ConflictingWritesError } from '../errors.js'
 import { keyRow } from '../entity/key-of.js'
 import { isNew } from '../entity/markers.js'
 import type { Edit, Members } from '../entity/members.js'
 import { stateOf, type EntityState } from '../entity/state.js'
+import { ConflictingWritesError } from '../errors.js'
 import { rowKey } from '../metadata/cells.js'
 import type { Column, EntityMetadata, ToOne } from '../metadata/model.js'
 import type { Row } from '../types/value-type.js'
@@ -57,7 +57,11 @@ export function pairChanges(collections: readonly Members[], changes: readonly C
   for (const change of changes) if (pivots.has(change.meta) && change.operation === 'update') checkStays(change, latest)
   // In one order, so that two flushes which add the same pairs cannot each wait for the other.
   return [...pivots].flatMap(pivot =>
-    [...latest.of(pivot)].sort(([a], [b]) => (a < b ? -1 : 1)).map(([, { change }]) => change),
+    latest
+      .of(pivot)
+      .entries()
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .map(([, { change }]) => change),
   )
 }
 

@@ -56,8 +56,8 @@ class Pass {
   /** @returns whether it changed the graph */
   run(): boolean {
     const { tracked } = this.#unitOfWork
-    for (const state of tracked.keys()) if (state.replaces) this.#succeed(state)
-    // A Map is iterated to its end even as it grows, so it is the queue too.
+    for (const [state] of tracked) if (state.replaces) this.#succeed(state)
+    // It is iterated to its end even as it grows, so it is the queue too.
     for (const [state, { relations }] of tracked) {
       if (relations.length === 0) continue
       const intent = intentOf(state)

@@ -1,9 +1,10 @@
 import type { RowKey } from '../metadata/cells.js'
 import type { EntityMetadata, Table } from '../metadata/model.js'
+import { KeyMap } from './key-map.js'
 
 /** Something for each row, by table and key. */
 export class RowMap<Value> {
-  readonly #tables = new Map<Table, Map<RowKey, Value>>()
+  readonly #tables = new Map<Table, KeyMap<Value>>()
 
   get({ table }: EntityMetadata, key: RowKey | undefined): Value | undefined {
     return key === undefined ? undefined : this.#tables.get(table)?.get(key)
@@ -14,9 +15,9 @@ export class RowMap<Value> {
   }
 
   /** The entries of one table, to read or change. */
-  of({ table }: EntityMetadata): Map<RowKey, Value> {
+  of({ table }: EntityMetadata): KeyMap<Value> {
     let rows = this.#tables.get(table)
-    if (!rows) this.#tables.set(table, (rows = new Map<RowKey, Value>()))
+    if (!rows) this.#tables.set(table, (rows = new KeyMap<Value>()))
     return rows
   }
 

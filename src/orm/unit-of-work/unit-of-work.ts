@@ -12,13 +12,14 @@ import type { Database } from '../session/database.js'
 import type { Settings } from '../session/settings.js'
 import type { Cell, Row } from '../types/value-type.js'
 import { RowMap } from './row-map.js'
+import { Tracked } from './tracked.js'
 
 /** The entities that one entity manager knows, and will save when it is flushed. */
 export class UnitOfWork {
   readonly metadata: Metadata
   readonly events: EventManager
   /** Every known entity object, in the order in which it became known. Several may stand for one row. */
-  readonly tracked = new Map<EntityState, EntityMetadata>()
+  readonly tracked = new Tracked()
   /** The unsaved ones that are tracked only because a relation led to them. Each flush looks for them anew. */
   readonly reached = new Set<EntityState>()
   /** The object that queries return for each row. */
@@ -158,7 +159,8 @@ export class UnitOfWork {
 
   /** Makes the next query read the rows of a table again, after a write that went past their entities. */
   distrust(table: Table): void {
-    if (this.identities.has(table.root)) for (const state of this.identities.of(table.root).values()) state.stale = true
+    if (this.identities.has(table.root))
+      for (const [, state] of this.identities.of(table.root).entries()) state.stale = true
     for (const [{ entity }, { relations }] of this.tracked) {
       for (const relation of relations) {
         const members =
@@ -173,7 +175,7 @@ export class UnitOfWork {
   /** Makes the next query read again what may have come from a replica. */
   distrustReplicas(): void {
     if (this.hasReplicaRows)
-      for (const table of new Set([...this.tracked.values()].map(meta => meta.table))) this.distrust(table)
+      for (const table of new Set([...this.tracked].map(([, meta]) => meta.table))) this.distrust(table)
     this.hasReplicaRows = false
   }
 
@@ -192,6 +194,7 @@ export class UnitOfWork {
   forgetReached(): void {
     for (const state of this.reached) if (!state.snapshot) this.tracked.delete(state)
     this.reached.clear()
+    this.tracked.compact()
   }
 
   /** Brings the indexes in line with the entities, after a rollback has restored those. */
@@ -205,7 +208,7 @@ export class UnitOfWork {
   }
 
   clear(): void {
-    for (const state of this.tracked.keys()) state.scheduled = undefined
+    for (const [state] of this.tracked) state.scheduled = undefined
     this.tracked.clear()
     this.reached.clear()
     this.identities.clear()

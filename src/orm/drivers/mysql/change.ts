@@ -15,9 +15,12 @@ import {
 } from '../batch-parts.js'
 import type { WriteContext } from '../dialect.js'
 import { compare, quote } from './expressions.js'
-import { findRows, hasKey, hasOneOfKeys, type Found } from './rows.js'
+import { findRows, hasKey, hasOneOfKeys, MAX_PARAMETERS, type Found } from './rows.js'
 
 // An UPDATE or a DELETE says only how many rows it has matched. Where it matters which, they are locked and read first.
+
+/** An update looks for each row's values in a CASE, which takes longer with every row. */
+const MAX_CASES = 100
 
 type Changing = UpdateBatch | DeleteBatch | UpsertBatch
 
@@ -124,6 +127,13 @@ async function sendUpdate(
   context: WriteContext,
   where?: (printer: Printer) => string,
 ): Promise<number> {
+  const most = Math.min(MAX_CASES, Math.floor(MAX_PARAMETERS / ((batch.columns.length + 1) * (key.length + 1))))
+  if (rows.length > most) {
+    let count = 0
+    for (let start = 0; start < rows.length; start += most)
+      count += await sendUpdate(batch, key, rows.slice(start, start + most), context)
+    return count
+  }
   const printer = context.printer()
   const keys = rows.length > 1 ? rows.map(cells => hasKey(key, cells, printer)) : []
   const assignment = (column: Column): Assignment[] => {

@@ -8,7 +8,7 @@ import type { WriteContext } from '../dialect.js'
 import { compare, oneOf } from './expressions.js'
 
 /** A statement stays far below the server's limits on parameters and on the size of a packet. */
-const MAX_PARAMETERS = 30_000
+export const MAX_PARAMETERS = 30_000
 const MAX_CHARACTERS = 300_000
 
 /** Splits the rows of a batch into as few parts as fit into a statement each. */

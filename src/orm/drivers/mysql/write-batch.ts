@@ -10,9 +10,6 @@ import { chunksOf, hasOneOfKeys } from './rows.js'
 
 const MAX_ROWS = 1000
 
-/** An update looks for each row's values in a CASE, which takes longer with every row. */
-const MAX_UPDATED_ROWS = 200
-
 const OUT_OF_RANGE = 1690
 
 export function batchWriter(flavour: Flavour): Pick<Dialect, 'write' | 'writesAtOnce'> {
@@ -35,9 +32,7 @@ async function writeBatch(batch: Batch, context: WriteContext, flavour: Flavour)
   const { length } = batch.columns
   const outcome: Outcome = []
   const chunks =
-    batch.operation === 'insert'
-      ? chunksOf(rows, MAX_ROWS, length)
-      : chunksOf(rows, MAX_UPDATED_ROWS, (length + 1) * (key.length + 1))
+    batch.operation === 'insert' ? chunksOf(rows, MAX_ROWS, length) : chunksOf(rows, MAX_ROWS, length + key.length)
   for (const chunk of chunks) {
     if (batch.operation === 'update') outcome.push(...(await updateRows(batch, chunk, context)))
     else
