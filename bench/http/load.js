@@ -82,8 +82,8 @@ async function load(url, route) {
   run.on('response', (_client, _status, _bytes, milliseconds) => times.push(milliseconds))
   const { non2xx, errors, duration } = await run
   // Requests that were cut off are still at work.
-await sleep(300)
-assert.deepEqual({ non2xx, errors }, { non2xx: 0, errors: 0 })
+  await sleep(300)
+  assert.deepEqual({ non2xx, errors }, { non2xx: 0, errors: 0 })
   times.sort((a, b) => a - b)
   return [times.length / duration, ...[0.5, 0.99].map(share => times[Math.floor(times.length * share)])]
 }

@@ -41,7 +41,9 @@ const POSTGRES = {
   tables: "select tablename from pg_tables where schemaname = 'public' order by 1",
   async wipe(db) {
     const schemas = await db.lines("select nspname from pg_namespace where nspname !~ '^(pg_|information_)'")
-    await db.query(`drop schema ${schemas.map(name => `"${name}"`).join()} cascade; create schema public; deallocate all`)
+    await db.query(
+      `drop schema ${schemas.map(name => `"${name}"`).join()} cascade; create schema public; deallocate all`,
+    )
   },
   withoutForeignKeys: ['set session_replication_role = replica', 'reset session_replication_role'],
 }

@@ -7,12 +7,15 @@ export function defineBank({ defineEntity, p }) {
   const [id, integer] = [p.integer().primary(), p.integer()]
   return {
     Account: defineEntity({ name: 'Account', properties: { id, balance: integer, version: integer.version() } }).class,
-    Receipt: defineEntity({ name: 'Receipt', properties: { id, transfer: p.string(), payer: integer, payee: integer, amount: integer } }).class,
+    Receipt: defineEntity({
+      name: 'Receipt',
+      properties: { id, transfer: p.string(), payer: integer, payee: integer, amount: integer },
+    }).class,
   }
 }
 
 /** Gives whole numbers below a limit. */
 export function randomFrom(seed) {
-  let state = (Math.imul(seed, 2654435761) >>> 1) % 2147483646 + 1
+  let state = ((Math.imul(seed, 2654435761) >>> 1) % 2147483646) + 1
   return limit => (state = (state * 48271) % 2147483647) % limit
 }

@@ -14,7 +14,7 @@ export async function startLink(url) {
     upstream.on('data', chunk => (losesAnswer ? client.resetAndDestroy() : client.write(chunk)))
     client.on('data', chunk => {
       const at = traps.findIndex(({ text, follows }) => chunk.includes(text) && previous.includes(follows))
-previous = chunk
+      previous = chunk
       const [trap] = at < 0 ? [] : traps.splice(at, 1)
       if (trap?.moment !== 'before') upstream.write(chunk)
       if (trap?.moment === 'after') losesAnswer = true

@@ -22,7 +22,10 @@ export async function torture(plan) {
   const file = join(folder, 'events')
   const postgres = await startPostgres({ fsync: 'off' })
   const link = await startLink(postgres.url)
-  const orm = await settle.Orm.init({ entities: [...Object.values(defineBank(settle)), OutboxMessage], clientUrl: postgres.url })
+  const orm = await settle.Orm.init({
+    entities: [...Object.values(defineBank(settle)), OutboxMessage],
+    clientUrl: postgres.url,
+  })
   // Its own connection is lost at each restart, perhaps unnoticed until it is used.
   const sql = text => orm.em.execute(text).catch(() => orm.em.execute(text))
   let crew
@@ -34,10 +37,16 @@ export async function torture(plan) {
     const faults = await injectFaults(plan, { crew, link, postgres, sql })
 
     await crew.finish()
-    for (let wait = 0; wait < 600 && (await sql('select 1 from settle_outbox limit 1')).length > 0; wait++) await sleep(100)
+    for (let wait = 0; wait < 600 && (await sql('select 1 from settle_outbox limit 1')).length > 0; wait++)
+      await sleep(100)
     await crew.stop()
-    const events = readFileSync(file, 'utf8').trim().split('\n').map(line => line.split(' '))
-    const [accounts, receipts, outbox] = await Promise.all(['account', 'receipt', 'settle_outbox'].map(table => sql(`select * from ${table}`)))
+    const events = readFileSync(file, 'utf8')
+      .trim()
+      .split('\n')
+      .map(line => line.split(' '))
+    const [accounts, receipts, outbox] = await Promise.all(
+      ['account', 'receipt', 'settle_outbox'].map(table => sql(`select * from ${table}`)),
+    )
     return { faults, events, receipts, breaches: check(events, { accounts, receipts, outbox }) }
   } finally {
     await crew?.stop()
@@ -54,7 +63,10 @@ async function injectFaults({ lifecycles, faults, seed, without }, { crew, link,
   const kinds = {
     'kill a worker': () => crew.replace(random(WORKERS)),
     'exhaust a pool': () => (crew.order(random(WORKERS), 'exhaust the pool'), sleep(500)),
-    'end connections': () => sql("select pg_terminate_backend(pid) from pg_stat_activity where backend_type = 'client backend' and pid <> pg_backend_pid()"),
+    'end connections': () =>
+      sql(
+        "select pg_terminate_backend(pid) from pg_stat_activity where backend_type = 'client backend' and pid <> pg_backend_pid()",
+      ),
     'restart the server': () => (postgres.halt('fast'), postgres.start()),
     'crash the server': () => (postgres.halt('immediate'), postgres.start()),
   }
@@ -67,9 +79,13 @@ async function injectFaults({ lifecycles, faults, seed, without }, { crew, link,
   while (injected.length < faults) {
     await crew.reaches((lifecycles * (injected.length + 1)) / (faults + 1))
     // A build without transactions sends no COMMIT.
-if (deck.length === 0) deck.push(...Object.keys(kinds).filter(kind => without !== 'transaction' || !kind.includes('COMMIT')))
+    if (deck.length === 0)
+      deck.push(...Object.keys(kinds).filter(kind => without !== 'transaction' || !kind.includes('COMMIT')))
     injected.push(...deck.splice(random(deck.length), 1))
-    const isDone = await Promise.race([Promise.resolve(kinds[injected.at(-1)]()).then(() => true), sleep(20_000, false, { ref: false })])
+    const isDone = await Promise.race([
+      Promise.resolve(kinds[injected.at(-1)]()).then(() => true),
+      sleep(20_000, false, { ref: false }),
+    ])
     if (!isDone) throw new Error(`There was no chance to ${injected.at(-1)}.`)
   }
   await crew.reaches(lifecycles)
@@ -115,7 +131,9 @@ class Crew {
 
   /** Lets the running transfers end. The relays go on. */
   finish() {
-    return Promise.all(this.#workers.map((worker, at) => worker.connected && once(worker, 'idle', this.order(at, 'finish'))))
+    return Promise.all(
+      this.#workers.map((worker, at) => worker.connected && once(worker, 'idle', this.order(at, 'finish'))),
+    )
   }
 
   stop() {

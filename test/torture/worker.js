@@ -12,7 +12,11 @@ const { OutboxMessage, publish, relay } = await import(pathToFileURL(`${build}/r
 const { CommitUnknownError, em, lifecycle, patch, SettleError } = settle
 const { Account, Receipt } = defineBank(settle)
 
-const orm = await settle.Orm.init({ entities: [Account, Receipt, OutboxMessage], clientUrl, pool: { max: POOL, acquireTimeoutMillis: 400 } })
+const orm = await settle.Orm.init({
+  entities: [Account, Receipt, OutboxMessage],
+  clientUrl,
+  pool: { max: POOL, acquireTimeoutMillis: 400 },
+})
 const [log, random, $state] = [openSync(file, 'a'), randomFrom(seed * 100_000 + number), div()]
 const record = (...words) => writeSync(log, `${words.join(' ')}\n`)
 
@@ -32,7 +36,11 @@ const WAYS = [
 
 function transferFor(transfer) {
   const payer = random(ACCOUNTS) + 1
-  const [payee, amount, way] = [((payer + random(ACCOUNTS - 1)) % ACCOUNTS) + 1, random(50) + 1, WAYS[random(WAYS.length)]]
+  const [payee, amount, way] = [
+    ((payer + random(ACCOUNTS - 1)) % ACCOUNTS) + 1,
+    random(50) + 1,
+    WAYS[random(WAYS.length)],
+  ]
   return async () => {
     const [from, to] = await Promise.all([payer, payee].map(id => em().findOneOrFail(Account, id)))
     publish('transferred', transfer)
@@ -52,7 +60,11 @@ async function work() {
       await lifecycle(orm, id.startsWith('alone') ? alone : transferFor(id), { retry: 5 })
       record('resolved', id)
     } catch (error) {
-      record(error instanceof CommitUnknownError ? 'unknown' : error instanceof SettleError ? 'rejected' : 'untyped', id, error.code ?? error.name)
+      record(
+        error instanceof CommitUnknownError ? 'unknown' : error instanceof SettleError ? 'rejected' : 'untyped',
+        id,
+        error.code ?? error.name,
+      )
       await sleep(20)
     }
     process.send('finished')
@@ -70,5 +82,12 @@ process.on('message', async order => {
   process.send('idle')
 })
 
-relay(orm, ({ payload }) => record('delivered', payload), { concurrency: 4, lease: 2000, pollInterval: 100, backoff: () => 100, maxAttempts: 1000, onError() {} })
+relay(orm, ({ payload }) => record('delivered', payload), {
+  concurrency: 4,
+  lease: 2000,
+  pollInterval: 100,
+  backoff: () => 100,
+  maxAttempts: 1000,
+  onError() {},
+})
 const working = Promise.all(Array.from({ length: AT_ONCE }, work))

@@ -90,9 +90,9 @@ export async function rowsByOwner(
 
   const load = async (asked: readonly Key[]): Promise<Map<RowKey, Row[]>> => {
     const byOwner = new Map<RowKey, Row[]>()
-    for (const row of await reading.rows(
-      await reading.print(printer => print(printer, distinct(link.target, asked))),
-    )) {
+    const wanted = distinct(link.target, asked)
+    const select = await reading.print(printer => print(printer, wanted))
+    for (const row of await reading.rows({ ...select, reusable: wanted.length === 1 && hint.where === undefined })) {
       const owner = identity(
         link.target,
         (onward ? row.splice(width) : link.columns.map(column => row[column.index])) as Key,

@@ -36,7 +36,8 @@ const Folder = define(
 )
 
 const filters = { tenant: { cond: args => ({ tenant: args.name }), entity: [Doc, 'Label'] } }
-const seed = db => `insert into folder ${db.per('default values', { MySQL: 'values ()' })}; insert into label (tenant) values ('a'), ('b');
+const seed =
+  db => `insert into folder ${db.per('default values', { MySQL: 'values ()' })}; insert into label (tenant) values ('a'), ('b');
   insert into doc (tenant, title, draft, folder_id) values ('a', 'mine', true, 1), ('b', 'theirs', false, 1);
   insert into page (doc_id) values (1), (2); insert into doc_labels values (1, 1), (1, 2), (2, 2); update folder set pinned_id = 2`
 

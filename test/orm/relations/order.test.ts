@@ -44,7 +44,7 @@ onEachDatabase({ entities, seed: SHELF }, db => {
       const [self, a, b] = [new Ring(), new Ring(), new Ring()]
       ;[self.next, a.next, b.next] = [self, b, a]
       const sent = await db.statementsOf(() => db.save(() => [self, a]))
-expect(sent.filter(verb => verb !== 'select')).toEqual(['begin', 'insert', 'update', 'commit'])
+      expect(sent.filter(verb => verb !== 'select')).toEqual(['begin', 'insert', 'update', 'commit'])
       expect(await db.lines('select * from ring order by id')).toEqual(['1 1 1', '2 3 1', '3 2 1'])
       expect(await db.statementsOf(() => db.save(() => [self, a]))).toEqual([])
       await db.run(() => void em().remove([self, a, b]))

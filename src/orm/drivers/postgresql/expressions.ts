@@ -9,7 +9,7 @@ import { castType } from './column-types.js'
 import { arrayLiteral } from './wire.js'
 
 /** A shorter list stays text, which can be read in a log. */
-const MIN_BINARY_CELLS = 200
+const MIN_LONG_LIST = 200
 
 const MATCHES = { $like: 'like', $ilike: 'ilike', $re: '~' }
 
@@ -40,8 +40,13 @@ export function oneOf(
   const [first] = columns
   const cellsAt = (index: number): Cell[] => keys.map(key => key[index]!)
   if (columns.length === 1 && !first!.type.storage.element) {
-    const list = params.add(arrayLiteral(first!.type.storage, cellsAt(0)))
-    return `${sql[0]} = any(${list}${widening(first!) && '::bigint[]'})`
+    const { storage } = first!.type
+    const cells = cellsAt(0)
+    // A long list is hashed only if it has the type of its column.
+    const limit = storage.kind === 'smallint' ? 2 ** 15 : 2 ** 31
+    const isWidened =
+      widening(first!) && (cells.length < MIN_LONG_LIST || cells.some(cell => Math.abs(cell as number) >= limit))
+    return `${sql[0]} = any(${params.add(arrayLiteral(storage, cells))}${isWidened ? '::bigint[]' : ''})`
   }
   const lists = columns.map((column, index) => boundList(column, cellsAt(index), params))
   const names = columns.map((_, index) => `k${index}`)
@@ -58,7 +63,7 @@ function widening({ type: { storage } }: Column): string {
 export function boundList(column: Column, cells: readonly (Cell | undefined)[], params: Printer): string {
   const { storage } = column.type
   const type = travelsAsText(column) ? 'text' : castType(storage)
-  const binary = cells.length >= MIN_BINARY_CELLS && !storage.declared && binaryArray(type, cells)
+  const binary = cells.length >= MIN_LONG_LIST && !storage.declared && binaryArray(type, cells)
   return `${params.add(binary || arrayLiteral(storage, cells))}::${type}[]`
 }
 
