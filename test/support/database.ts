@@ -90,7 +90,7 @@ function useDatabase(database, has, { seed, ...config }) {
     /** An ORM with other options on the very same connections, which also works for a database in memory. */
     async reopen(options) {
       const { pool, dialect } = db.orm.database
-      const driver = { dialect: dialect.name.toLowerCase(), open: async () => pool.driver }
+      const driver = { dialect: dialect.name.toLowerCase(), open: async () => ({ ...pool.driver, close() {} }) }
       const orm = await Orm.init({
         entities: [],
         logger: line => db.log.push(line),

@@ -38,40 +38,44 @@ const SEEDER = `
   }`
 
 onEachDatabase({ entities: [], needs: 'several connections' }, db => {
-  test('a TypeScript project goes from its first migration to a fresh, seeded database', async () => {
-    const folder = folderWith({
-      '.env': `\ufeffDATABASE_URL="${db.options.clientUrl}"\r\n`,
-      'tsconfig.json': '{ "compilerOptions": { "experimentalDecorators": true, "emitDecoratorMetadata": true } }',
-      'settle.config.ts': `${CONFIG} satisfies object`,
-      'src/shelf.entity.ts': shelf('label: p.string().nullable()'),
-      'src/book.entity.ts': BOOK,
-      'seeders/DatabaseSeeder.ts': SEEDER,
-    })
-    const run = (...args) => settle(folder, ...args)
-    expect((await run('migration:check')).code).toBe(1)
-    expect(await run('migration:create --name first')).toMatchObject({
-      code: 0,
-      err: expect.stringMatching(/^Wrote .*_first.ts/),
-    })
-    expect((await run('migration:pending')).out).toMatch(/^Migration\d+_first\n$/)
-    expect((await settle(join(folder, 'src'), 'migration:up')).err).toMatch(/^Running Migration.*\nRan 1 migration/)
-    expect((await run('seeder:run')).code).toBe(0)
+  // What it adds to the next test does not depend on the database.
+  db.testIf('PostgreSQL SQL')(
+    'a TypeScript project goes from its first migration to a fresh, seeded database',
+    async () => {
+      const folder = folderWith({
+        '.env': `\ufeffDATABASE_URL="${db.options.clientUrl}"\r\n`,
+        'tsconfig.json': '{ "compilerOptions": { "experimentalDecorators": true, "emitDecoratorMetadata": true } }',
+        'settle.config.ts': `${CONFIG} satisfies object`,
+        'src/shelf.entity.ts': shelf('label: p.string().nullable()'),
+        'src/book.entity.ts': BOOK,
+        'seeders/DatabaseSeeder.ts': SEEDER,
+      })
+      const run = (...args) => settle(folder, ...args)
+      expect((await run('migration:check')).code).toBe(1)
+      expect(await run('migration:create --name first')).toMatchObject({
+        code: 0,
+        err: expect.stringMatching(/^Wrote .*_first.ts/),
+      })
+      expect((await run('migration:pending')).out).toMatch(/^Migration\d+_first\n$/)
+      expect((await settle(join(folder, 'src'), 'migration:up')).err).toMatch(/^Running Migration.*\nRan 1 migration/)
+      expect((await run('seeder:run')).code).toBe(0)
 
-    addFiles(folder, { 'src/shelf.entity.ts': shelf('') })
-    expect(await run('migration:create')).toMatchObject({
-      code: 2,
-      err: expect.stringMatching(/shelf.label[^]*--force/),
-    })
-    expect([(await run('migration:create --force')).code, (await run('migration:check')).code]).toEqual([0, 0])
-    expect((await run('migration:down', 'n\n')).code).toBe(2)
-    expect(await db.column('book', 'title')).toEqual(['Dune'])
+      addFiles(folder, { 'src/shelf.entity.ts': shelf('') })
+      expect(await run('migration:create')).toMatchObject({
+        code: 2,
+        err: expect.stringMatching(/shelf.label[^]*--force/),
+      })
+      expect([(await run('migration:create --force')).code, (await run('migration:check')).code]).toEqual([0, 0])
+      expect((await run('migration:down', 'n\n')).code).toBe(2)
+      expect(await db.column('book', 'title')).toEqual(['Dune'])
 
-    await db.query("create table theirs (id int); update book set title = 'changed'")
-    expect((await run('migration:fresh --seed', 'y\n')).code).toBe(0)
-    expect([await db.column('book', 'title'), await db.rows('theirs')]).toEqual([['Dune'], []])
-    expect((await run('migration:down --to 0 --force')).err).toContain('Reverted 2 migrations')
-    expect([(await run('migration:list')).out, await db.tables()]).toEqual(['', ['mikro_orm_migrations', 'theirs']])
-  })
+      await db.query("create table theirs (id int); update book set title = 'changed'")
+      expect((await run('migration:fresh --seed', 'y\n')).code).toBe(0)
+      expect([await db.column('book', 'title'), await db.rows('theirs')]).toEqual([['Dune'], []])
+      expect((await run('migration:down --to 0 --force')).err).toContain('Reverted 2 migrations')
+      expect([(await run('migration:list')).out, await db.tables()]).toEqual(['', ['mikro_orm_migrations', 'theirs']])
+    },
+  )
 
   test('a JavaScript project creates, updates, reads back and drops its tables', async () => {
     const folder = folderWith({

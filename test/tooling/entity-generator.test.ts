@@ -50,6 +50,9 @@ const byHand = (key, counting, mood) => String.raw`
   insert into "Order Items" (a_b, "größe") values (1.5, 1)`
 
 onEachDatabase({ entities: [] }, db => {
+  // The styles differ only in how the same entities are printed, so one database is enough for the others.
+  const styles = db.has('notifications') ? STYLES : STYLES.slice(0, 1)
+
   /** Generates the entities, compiles them, and opens the database with them. */
   async function reopenGenerated(options) {
     const path = folderWith()
@@ -73,7 +76,7 @@ onEachDatabase({ entities: [] }, db => {
     return [orm.em.fork(), name => orm.getMetadata().get(name).class]
   }
 
-  test.each(STYLES)('tables that Settle made come back as %s', async (_, options) => {
+  test.each(styles)('tables that Settle made come back as %s', async (_, options) => {
     await (await db.reopen({ entities: [...entities, ...library] })).schema.create()
     await db.query(SHELF)
     const [em, named] = await reopenGenerated(options)
@@ -87,7 +90,7 @@ onEachDatabase({ entities: [] }, db => {
     ])
   })
 
-  test.each(STYLES)('awkward tables that were made by hand come back as %s', async (_, options) => {
+  test.each(styles)('awkward tables that were made by hand come back as %s', async (_, options) => {
     await db.query(
       db.per(BY_HAND, {
         SQLite: byHand('integer', 'autoincrement', 'text'),

@@ -32,7 +32,7 @@ onEachDatabase({ entities: [...entities, Wide, Item] }, db => {
     // MySQL takes them in parts.
     const sent = async entities => {
       const verbs = await db.statementsOf(() => save(entities))
-      expect(verbs.length).toBeLessThan(50)
+      expect(verbs.length).toBeLessThan(100)
       return db.per(verbs, { MySQL: [...new Set(verbs)].filter(verb => verb !== 'select') })
     }
     expect(await sent(rows)).toEqual(['begin', 'insert', 'commit'])

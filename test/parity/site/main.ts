@@ -58,7 +58,7 @@ async function readAll() {
     const rows = await orm.em.fork().findAll(entity as EntityName<object>, {
       filters: false,
       populate,
-      populateOrderBy: entity === Content ? ({ tags: { slug: 'asc' } } as object) : undefined,
+      populateOrderBy: entity === Content ? ({ tags: { slug: 'asc' } } as never) : undefined,
     })
     found[entity.name] = asJson(rows.map(row => wrap(row).serialize({ includeHidden: true })))
   }

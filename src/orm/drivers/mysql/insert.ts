@@ -112,14 +112,14 @@ async function numberRows(
 ): Promise<void> {
   const sql = 'select @@auto_increment_increment, last_insert_id()'
   const [step, counted] = rows.length === 1 ? [0, first] : ((await runner.query({ sql })).rows.flat() as number[])
-  if (first === 0n || BigInt(counted!) !== first)
+  if (first === 0n || BigInt(counted) !== first)
     throw unsupported(
       'MySQL',
       `way to tell the keys of new rows, since ${counter.label} did not get them from AUTO_INCREMENT`,
       'Give the keys, or on MariaDB use mariadb://',
     )
   for (const [at, row] of rows.entries()) {
-    const key = first + BigInt(at) * BigInt(step!)
+    const key = first + BigInt(at) * BigInt(step)
     row[counter.index] = counter.type.storage.kind === 'bigint' ? String(key) : Number(key)
   }
 }
