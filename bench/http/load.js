@@ -23,6 +23,7 @@ const ROUTES = {
     path: '/orders',
     body: {
       email: `${n}@example.com`,
+      note: 'By the door',
       lines: [n, ((n + ROWS / 2) % ROWS) + 1].map(at => ({ sku: `sku-${at}`, quantity: 1 })),
     },
   }),

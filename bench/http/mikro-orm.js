@@ -43,7 +43,7 @@ export async function open(clientUrl) {
     order: id => orm.em.fork().findOneOrFail(Order, id, { populate: ['customer', 'lines'] }),
     changeOrder: (id, status) => orm.em.fork().nativeUpdate(Order, id, { status }),
 
-    async placeOrder(email, wishes) {
+    async placeOrder({ email, note, lines: wishes }) {
       const em = orm.em.fork()
       const customer = await em.findOneOrFail(Customer, { email })
       const products = await em.find(
@@ -55,7 +55,7 @@ export async function open(clientUrl) {
         if ((product.stock -= quantity) < 0) throw new Error('Out of stock')
         return { product, quantity }
       })
-      const order = em.create(Order, { customer, lines, note: null })
+      const order = em.create(Order, { customer, lines, note })
       await em.flush()
       return order
     },

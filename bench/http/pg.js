@@ -32,7 +32,7 @@ export function open(connectionString) {
     changeOrder: (id, status) =>
       query('change', 'update "order" set status = $2 where id = $1 and deleted_at is null', id, status),
 
-    async placeOrder(email, wishes) {
+    async placeOrder({ email, note, lines: wishes }) {
       const [skus, quantities] = [wishes.map(wish => wish.sku), wishes.map(wish => wish.quantity)]
       const [customer] = await query(
         'customer',
@@ -52,8 +52,9 @@ export function open(connectionString) {
       if (taken.length < wishes.length) throw new Error('Out of stock')
       const [order] = await write(
         'place',
-        'insert into "order" (customer_id) values ($1) returning id, status, note',
+        'insert into "order" (customer_id, note) values ($1, $2) returning id, status, note',
         customer.id,
+        note,
       )
       const lines = await write(
         'add lines',

@@ -24,7 +24,7 @@ async function serve(shop) {
       ctx.status = 204
     })
     .post('/orders', async ctx => {
-      ctx.body = await shop.placeOrder(ctx.request.body.email, ctx.request.body.lines)
+      ctx.body = await shop.placeOrder(ctx.request.body)
       ctx.status = 201
     })
   const server = new Koa().use(bodyParser()).use(router.routes()).listen(0, '127.0.0.1')
