@@ -25,6 +25,9 @@ export function readRaw({ type }: Field, value: unknown): unknown {
 /** The session does not have a statement that we prepared, so it was not run. */
 const LOST_STATEMENT = '26000'
 
+/** A prepared statement keeps the types of its parameters, which a column may no longer have, or which may be gone. */
+const OUTDATED_STATEMENT = new Set<unknown>(['42804', '42883', '42846', 'XX000'])
+
 /** A pg client, whether it reaches a server or PGlite. */
 export class PgConnection implements Connection, Catalogue {
   readonly prepared = new Set<string>()
@@ -68,10 +71,12 @@ export class PgConnection implements Connection, Catalogue {
     return new Promise((resolve, reject) => {
       const done = (error?: Error): void => {
         if (!error) resolve(steps.at(-1)!.result!)
-        else if (this.#hasLostStatement(error) && isRepeatable) resolve(this.#repeat(statement, begin))
+        else if ((this.#hasLostStatement(error) || this.#forgetsOutdated(error, exchange)) && isRepeatable)
+          resolve(this.#repeat(statement, begin))
         else reject(error)
       }
-      this.#client.query(new Exchange(steps, this, done))
+      const exchange = new Exchange(steps, this, done)
+      this.#client.query(exchange)
     })
   }
 
@@ -102,6 +107,12 @@ export class PgConnection implements Connection, Catalogue {
   #hasLostStatement(error: Error): boolean {
     if (Reflect.get(error, 'code') !== LOST_STATEMENT || !this.#names.enabled) return false
     this.#names.enabled = false
+    return true
+  }
+
+  #forgetsOutdated(error: Error, { stoppedAtPrepared }: Exchange): boolean {
+    if (!stoppedAtPrepared || !OUTDATED_STATEMENT.has(Reflect.get(error, 'code'))) return false
+    this.prepared.clear()
     return true
   }
 

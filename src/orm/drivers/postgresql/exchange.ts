@@ -33,6 +33,8 @@ export class Exchange implements pg.Submittable {
   readonly #values: Value[][]
   /** A lone statement without values may be a script, which takes the simple protocol. */
   readonly #isSimple: boolean
+  /** For each step, whether an earlier round trip had prepared it. */
+  readonly #wasPrepared: boolean[] = []
   #done = 0
   #rows: unknown[] = []
   #fields: Field[] | undefined
@@ -50,13 +52,18 @@ export class Exchange implements pg.Submittable {
     this.#isSimple = steps.length === 1 && this.#values[0]!.length === 0 && !this.#names[0]
   }
 
+  get stoppedAtPrepared(): boolean {
+    return this.#wasPrepared[this.#done] === true
+  }
+
   submit(connection: pg.Connection): void {
     const wire = connection as unknown as Wire
     if (this.#isSimple) return wire.query(this.#steps[0]!.statement.sql)
     wire.stream.cork()
     for (const [at, { statement }] of this.#steps.entries()) {
       const name = this.#names[at]
-      if (name === undefined || !this.#catalogue.prepared.has(name)) {
+      this.#wasPrepared[at] = name !== undefined && this.#catalogue.prepared.has(name)
+      if (!this.#wasPrepared[at]) {
         // A statement that failed, or another client of a pooler, may have left one of this name.
         if (name !== undefined) wire.close({ type: 'S', name })
         wire.parse({ text: statement.sql, name })
