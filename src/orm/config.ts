@@ -1,13 +1,13 @@
-import type { Extension, ServiceOptions } from './extensions.js'
-import type { EventSubscriber } from './events/events.js'
-import type { GlobalFilterOptions } from './query/filters.js'
-import type { ResultCacheOptions } from './query/result-cache.js'
-import { FlushMode } from './session/settings.js'
 import type { ConnectionOptions, DriverClass, PoolOptions } from './drivers/driver.js'
+import type { EventSubscriber } from './events/events.js'
+import type { Extension, ServiceOptions } from './extensions.js'
 import type { EntityClass } from './metadata/definition.js'
 import type { NamingStrategy } from './metadata/naming.js'
 import { checkChoice, checkCount, checkDuration, checkOptions, invalidOption } from './options.js'
+import type { GlobalFilterOptions } from './query/filters.js'
+import type { ResultCacheOptions } from './query/result-cache.js'
 import type { LoggerOptions } from './session/logger.js'
+import { FlushMode } from './session/settings.js'
 
 type Listed = EntityClass | { readonly class: EntityClass } | string
 
@@ -43,6 +43,8 @@ export interface Options extends ConnectionOptions, LoggerOptions, ServiceOption
   resultCache?: ResultCacheOptions
   /** The subclass of `EntityRepository` for the entities that name none. */
   entityRepository?: abstract new (...args: never[]) => object
+  /** Makes the error that `findOneOrFail` throws, unless a call has its own `failHandler`. */
+  findOneOrFailHandler?: (entityName: string, where: unknown) => Error
 }
 
 const OPTIONS = [
@@ -67,6 +69,7 @@ const OPTIONS = [
   'flushMode',
   'resultCache',
   'entityRepository',
+  'findOneOrFailHandler',
   'notify',
   'slowQueryThreshold',
   'entitiesTs',
@@ -98,9 +101,9 @@ export function checkConfig(options: Options): void {
   for (const name of ['baseDir', 'clientUrl', 'dbName', 'host', 'user'] as const) {
     if (options[name] !== undefined && typeof options[name] !== 'string') throw invalidOption(subject, name, 'a string')
   }
-  for (const name of ['logger', 'namingStrategy'] as const) {
+  for (const name of ['logger', 'findOneOrFailHandler', 'namingStrategy'] as const) {
     if (options[name] !== undefined && typeof options[name] !== 'function') {
-      throw invalidOption(subject, name, name === 'logger' ? 'a function' : 'a class')
+      throw invalidOption(subject, name, name === 'namingStrategy' ? 'a class' : 'a function')
     }
   }
   for (const name of ['preparedStatements', 'allowGlobalContext', 'preferTs', 'preferReadReplicas'] as const)

@@ -1,23 +1,23 @@
-import { ambientSessions } from './session/ambient.js'
-import { openAccess } from './session/open-access.js'
 import { resolve } from 'node:path'
-import { HISTORY_TABLE, serviceOf, type Service } from './extensions.js'
-import { findEntities } from './files/find-entities.js'
-import type { Conventions } from './metadata/describe-column.js'
 import { Feed } from './changes/feed.js'
 import { Notifier } from './changes/notifier.js'
-import { EventManager } from './events/events.js'
-import type { MetadataStorage } from './metadata/info.js'
-import { ResultCache } from './query/result-cache.js'
-import { checkSchemaName, withFilter, type Settings } from './session/settings.js'
 import { checkConfig, type Options } from './config.js'
 import { selectDriver } from './drivers/select-driver.js'
 import { EntityManager } from './entity-manager.js'
+import { EventManager } from './events/events.js'
+import { HISTORY_TABLE, serviceOf, type Service } from './extensions.js'
+import { findEntities } from './files/find-entities.js'
+import type { Conventions } from './metadata/describe-column.js'
 import { discover } from './metadata/discover.js'
+import type { MetadataStorage } from './metadata/info.js'
 import { UnderscoreNamingStrategy } from './metadata/naming.js'
+import { ResultCache } from './query/result-cache.js'
 import { SchemaGenerator } from './schema/schema-generator.js'
+import { ambientSessions } from './session/ambient.js'
 import { Database } from './session/database.js'
 import { QueryLog } from './session/logger.js'
+import { openAccess } from './session/open-access.js'
+import { checkSchemaName, withFilter, type Settings } from './session/settings.js'
 
 /** One database and its entities. An application makes one at start-up, and closes it when it stops. */
 export class Orm {
@@ -85,15 +85,7 @@ export class Orm {
     const access = await openAccess(driverClass, dialect, options)
     const { channel } = access.pool.driver
     const feed = new Feed(channel && new Notifier(channel, metadata))
-    const database = new Database(
-      access,
-      metadata,
-      new QueryLog(options),
-      events,
-      cache,
-      feed,
-      options.entityRepository,
-    )
+    const database = new Database(access, metadata, new QueryLog(options), events, cache, feed, options)
     const orm = new this(database, settings, { ...options, baseDir }, conventions)
     try {
       for (const extension of options.extensions ?? []) extension.register(orm)

@@ -145,7 +145,7 @@ export class EntityRepository<T extends object> {
 }
 
 export function makeRepository(em: EntityManager, meta: EntityMetadata): EntityRepository<object> {
-  const given = meta.repository?.() ?? em.ownSession.database.repositoryClass ?? EntityRepository
+  const given = meta.repository?.() ?? em.ownSession.database.defaults.entityRepository ?? EntityRepository
   if (given === EntityRepository || (typeof given === 'function' && given.prototype instanceof EntityRepository)) {
     return new (given as typeof EntityRepository<object>)(em, meta.class)
   }

@@ -44,7 +44,11 @@ export async function readOnce(
   )
     session.enter(transaction)
   // Without a total order, the same rows could come back as another result.
-  const orderBy = [options.orderBy ?? [], meta.primaryKey.map(({ property }) => ({ [property]: 'asc' }))].flat()
+  const orderBy = [
+    options.orderBy ?? [],
+    meta.orderBy ?? [],
+    meta.primaryKey.map(({ property }) => ({ [property]: 'asc' })),
+  ].flat()
   try {
     const entities = await find(session, meta, where, { ...options, orderBy, cache: false, connectionType: 'write' })
     await transaction.commit()

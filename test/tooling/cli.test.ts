@@ -22,12 +22,13 @@ const shelf = extra => `
   import { defineEntity, p } from 'settle-orm'
   export const Shelf = defineEntity({ name: 'Shelf', properties: { id: p.integer().primary(), ${extra} } })`
 const BOOK = `
-  import { Entity, ManyToOne, PrimaryKey, Property } from 'settle-orm/decorators/legacy'
+  import { Entity, Enum, ManyToOne, PrimaryKey, Property } from 'settle-orm/decorators/legacy'
   import { Shelf } from './shelf.entity.js'
   @Entity()
   export class Book {
     @PrimaryKey() id!: number
     @Property() title!: string
+    @Enum({ items: ['new', 'used'], nativeEnumName: 'condition', default: 'new' }) condition!: string
     @ManyToOne(() => Shelf, { nullable: true }) shelf?: object
   }`
 const SEEDER = `
@@ -41,6 +42,7 @@ onEachDatabase({ entities: [], needs: 'several connections' }, db => {
   // What it adds to the next test does not depend on the database.
   db.testIf('PostgreSQL SQL')(
     'a TypeScript project goes from its first migration to a fresh, seeded database',
+    { timeout: 180_000 },
     async () => {
       const folder = folderWith({
         '.env': `\ufeffDATABASE_URL="${db.options.clientUrl}"\r\n`,

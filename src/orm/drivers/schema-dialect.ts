@@ -19,6 +19,8 @@ export interface SchemaDialect {
   readonly home: string | undefined
   /** The type as a table declares it. */
   typeOf(storage: Storage, traits?: ColumnTraits): string
+  /** The same for an enum type, where the database has types with names. */
+  typeOfEnum?(type: TableName): string
   /** Whether each link gets an index unless it says otherwise, as in MikroORM. */
   readonly indexesLinks: boolean
   /** The default that a column has by its `default` or its `defaultRaw`, or as a version. */
@@ -34,11 +36,11 @@ export interface SchemaDialect {
   /** @param schemas the ones to read, with `undefined` for the connection's own. The default is all. */
   introspect(runner: Runner, schemas?: readonly (string | undefined)[]): Promise<SchemaShape>
   /** Adds how the database would spell these tables. It is given a transaction, and leaves nothing behind. */
-  normalise(runner: Runner, tables: readonly TableShape[]): Promise<TableShape[]>
+  normalise(runner: Runner, tables: readonly TableShape[], present: SchemaShape): Promise<TableShape[]>
 
   alter(diff: SchemaDiff): string[]
   /** Drops those that exist, and what depends on them. */
-  drop(tables: readonly TableName[]): string[]
+  drop(tables: readonly TableName[], enums: readonly TableName[]): string[]
   clear(tables: readonly TableShape[]): string[]
   /** Throws if another table refers to these, where `clear` by itself would leave that with broken links. */
   checkClear?(runner: Runner, tables: readonly TableShape[]): Promise<void>

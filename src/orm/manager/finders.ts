@@ -1,6 +1,7 @@
 import { NotFoundError } from '../errors.js'
 import type { EntityName } from '../metadata/entity-schema.js'
 import type { ToMany } from '../metadata/model.js'
+import { checkChoice } from '../options.js'
 import { findByCursor, type Cursor, type FindByCursorOptions } from '../query/cursor.js'
 import type { FilterQuery } from '../query/filter-query.js'
 import { count, countOptions, find, findOne, findOneOrFail } from '../query/find.js'
@@ -19,6 +20,7 @@ import type {
   ReadOptions,
 } from '../query/read-options.js'
 import { stream, type StreamOptions } from '../query/stream.js'
+import type { Session } from '../session/session.js'
 import { isPlainObject } from '../types/value-type.js'
 import { ManagerContext } from './context.js'
 
@@ -37,7 +39,7 @@ export abstract class Finders extends ManagerContext {
     where: FilterQuery<NoInfer<T>>,
     options?: FindOptions<NoInfer<T>, Hint, Fields, Excluded>,
   ): Promise<Loaded<T, Hint, Fields, Excluded>[]> {
-    return find(this.session(), this.meta(entityName), where, options) as Promise<never>
+    return this.#read(options, (session, rest) => find(session, this.meta(entityName), where, rest)) as Promise<never>
   }
 
   /** All entities of a kind, or those that match `options.where`. */
@@ -51,7 +53,7 @@ export abstract class Finders extends ManagerContext {
     options: FindAllOptions<NoInfer<T>, Hint, Fields, Excluded> = {},
   ): Promise<Loaded<T, Hint, Fields, Excluded>[]> {
     const { where = {}, ...rest } = options
-    return find(this.session(), this.meta(entityName), where, rest) as Promise<never>
+    return this.find(entityName, where as FilterQuery<T>, rest)
   }
 
   /** A page of entities, and how many match in all. */
@@ -79,7 +81,9 @@ export abstract class Finders extends ManagerContext {
     where: FilterQuery<NoInfer<T>>,
     options?: FindOneOptions<NoInfer<T>, Hint, Fields, Excluded>,
   ): Promise<Loaded<T, Hint, Fields, Excluded> | null> {
-    return findOne(this.session(), this.meta(entityName), where, options) as Promise<never>
+    return this.#read(options, (session, rest) =>
+      findOne(session, this.meta(entityName), where, rest),
+    ) as Promise<never>
   }
 
   /** As `findOne`, but it throws `NotFoundError` where that returns `null`. */
@@ -93,7 +97,9 @@ export abstract class Finders extends ManagerContext {
     where: FilterQuery<NoInfer<T>>,
     options?: FindOneOrFailOptions<NoInfer<T>, Hint, Fields, Excluded>,
   ): Promise<Loaded<T, Hint, Fields, Excluded>> {
-    return findOneOrFail(this.session(), this.meta(entityName), where, options) as Promise<never>
+    return this.#read(options, (session, rest) =>
+      findOneOrFail(session, this.meta(entityName), where, rest),
+    ) as Promise<never>
   }
 
   /** A page that starts after, or ends before, a cursor. Rows that are added or removed meanwhile do not shift it. */
@@ -117,7 +123,8 @@ export abstract class Finders extends ManagerContext {
     options: FindByCursorOptions<NoInfer<T>, Hint, Fields, Excluded>,
   ): Promise<Cursor<Loaded<T, Hint, Fields, Excluded>>>
   async findByCursor(entityName: unknown, first: unknown, second?: object): Promise<unknown> {
-    return findByCursor(this.session(), this.meta(entityName), second ? { ...second, where: first } : (first as object))
+    const options = second ? { ...second, where: first } : (first as object)
+    return this.#read(options, (session, rest) => findByCursor(session, this.meta(entityName), rest!))
   }
 
   /** Reads any number of entities with flat memory. They are not tracked: to save one, put it in state or persist it. */
@@ -186,6 +193,18 @@ export abstract class Finders extends ManagerContext {
     )
   }
 
+  #read<Result>(
+    options: ReadOptions | undefined,
+    read: (session: Session, options: ReadOptions | undefined) => Promise<Result>,
+  ): Promise<Result> {
+    if (options?.disableIdentityMap === undefined) return read(this.session(), options)
+    const { disableIdentityMap, ...rest } = options
+    checkChoice('find', 'disableIdentityMap', disableIdentityMap, [true, false])
+    if (!disableIdentityMap) return read(this.session(), rest)
+    const apart = this.anySession().withOwnUnitOfWork(undefined)
+    return read(apart, rest).finally(() => apart.unitOfWork.end())
+  }
+
   /** @internal */
   async loadInto(entity: object, options: ReadOptions | undefined): Promise<boolean> {
     return loadInto(this.session(), entity, options)
@@ -211,6 +230,7 @@ export abstract class Finders extends ManagerContext {
     const orderBy =
       options.orderBy ??
       relation.orderBy ??
+      relation.target.orderBy ??
       Object.fromEntries(relation.target.primaryKey.map(({ property }) => [property, 'asc']))
     const session = this.session()
     return find(session, relation.target, inCollection(session, owner, relation, where), { ...options, orderBy })

@@ -77,6 +77,8 @@ export interface PropertyOptions<Owner = never> extends RelationOptions {
   array?: boolean
   enum?: boolean
   items?: EnumItems | (() => EnumItems)
+  /** On PostgreSQL, makes the enum a type of this name, or `schema.name`, in place of text with a check. */
+  nativeEnumName?: string
 }
 
 /** An index or a unique constraint. */
@@ -135,6 +137,8 @@ export interface EntityOptions<Key extends string = string, T = never> {
   /** The default is the name that a table of this class would have. */
   discriminatorValue?: string | number
   filters?: Readonly<Record<string, FilterOptions>>
+  /** The order of found entities and of populated collections, after any that the query or the relation gives. */
+  orderBy?: object
   softDelete?: boolean | Key | SoftDeleteOptions<Key>
   hooks?: EntityHooks<T>
   /** The class that `em.getRepository` makes. */

@@ -1,11 +1,12 @@
 import type { Dialect } from '../drivers/dialect.js'
+import type { EnumShape } from '../schema/shape.js'
 import { encodeText } from '../types/text.js'
 import { InvalidValue, type Cell, type ValueType } from '../types/value-type.js'
 import { checkIdentifier, hintsOf } from './check-options.js'
 import type { PropertyDefinition, PropertyOptions } from './definition.js'
 import type { Column, Draft, Named } from './model.js'
 import type { NamingStrategy } from './naming.js'
-import { resolveType } from './resolve-type.js'
+import { listItems, resolveType } from './resolve-type.js'
 
 /** What descriptions depend on besides the definitions. */
 export interface Conventions {
@@ -38,6 +39,7 @@ export function plainColumn(
     defaultRaw: undefined,
     generated: false,
     items: undefined,
+    enumType: undefined,
     onCreate: undefined,
     onUpdate: undefined,
     lazy: false,
@@ -56,7 +58,7 @@ export function describeNamed(name: string, options: PropertyOptions, columns: r
 }
 
 export function describeColumn(
-  place: { owner: string; property: string; onlyKey?: boolean },
+  place: { owner: string; property: string; onlyKey?: boolean; schema: string | undefined },
   definition: PropertyDefinition,
   { dialect, naming }: Conventions,
 ): Draft<Column> {
@@ -65,7 +67,8 @@ export function describeColumn(
   const { primary = false, version = false, lazy = false, defaultRaw } = options
   const derived = options.formula !== undefined
   const nullable = options.nullable ?? derived
-  const { type, items } = resolveType(property, definition, dialect)
+  const enumType = describeEnumType(options, place.schema, dialect)
+  const { type, items } = resolveType(property, definition, dialect, enumType)
   const isInteger = INTEGERS.includes(type.storage.kind)
   const hasDefault = options.default !== undefined || defaultRaw !== undefined
   const autoincrement =
@@ -92,6 +95,7 @@ export function describeColumn(
     {
       formerNames: formerColumnNames(options, naming),
       items,
+      enumType,
       unsigned: options.unsigned,
       comment: options.comment && encodeText(options.comment),
       primary,
@@ -107,6 +111,27 @@ export function describeColumn(
       derived,
     },
   )
+}
+
+/** A database that has no types with names keeps its usual kind of enum. */
+function describeEnumType(
+  { nativeEnumName, items, columnType }: PropertyOptions,
+  ofTable: string | undefined,
+  dialect: Dialect,
+): EnumShape | undefined {
+  if (nativeEnumName === undefined) return undefined
+  const values = items && listItems(items)
+  if (!values?.every(value => typeof value === 'string') || columnType !== undefined)
+    throw new InvalidValue('"nativeEnumName" needs "items" that are strings, and no "columnType"')
+  if (!dialect.schema.typeOfEnum) return undefined
+  if (ofTable === '*') throw new InvalidValue('"nativeEnumName" cannot be used with the schema "*"')
+  const dot = nativeEnumName.indexOf('.')
+  const schema = dot < 0 ? ofTable : checkIdentifier(nativeEnumName.slice(0, dot), dialect)
+  return {
+    schema,
+    name: checkIdentifier(nativeEnumName.slice(dot + 1), dialect),
+    values: [...new Set(values)].map(encodeText),
+  }
 }
 
 /** A hint may name the column, or the property. */

@@ -11,6 +11,8 @@ import type { Workshop } from './outline.js'
 interface Place {
   /** The entity's name, and the path so far. */
   readonly owner: string
+  /** That of the table. */
+  readonly schema: string | undefined
   readonly onlyKey?: boolean
   readonly within?: readonly EntityDefinition[]
   readonly holders?: readonly Embedded[]
@@ -20,7 +22,7 @@ interface Place {
 }
 
 const NOT_IN_EMBEDDABLES = ['primary', 'version', 'formula', 'lazy', 'check'] as const
-const NOT_IN_JSON = ['defaultRaw', 'onCreate', 'onUpdate', 'unique', 'index'] as const
+const NOT_IN_JSON = ['defaultRaw', 'onCreate', 'onUpdate', 'unique', 'index', 'nativeEnumName'] as const
 
 /** Describes any property but a relation. */
 export function describeValue(
@@ -85,7 +87,7 @@ function describeEmbedded(
   const ownName = options.fieldName ?? options.name ?? naming.propertyToColumnName(name)
   const formerNames = formerColumnNames(options, naming)
   const describeAll = (inner: Partial<Place>): Embeddable['properties'] => {
-    const innerPlace = { owner: label, within: [...(place.within ?? []), target], ...inner }
+    const innerPlace = { owner: label, schema: place.schema, within: [...(place.within ?? []), target], ...inner }
     return new Map(
       [...catalog.properties(target)].map(([key, each]) => [key, describeValue(key, each, innerPlace, workshop)]),
     )

@@ -66,6 +66,7 @@ export function finishEntity(outline: Outline, { catalog }: Workshop): void {
   meta.version = meta.columns.find(column => column.version)
   meta.softDelete = describeSoftDelete(outline, lineage)
   meta.filters = describeFilters(meta, lineage)
+  meta.orderBy = lineage.findLast(({ options }) => options.orderBy)?.options.orderBy
   meta.hooks = describeHooks(lineage)
   meta.repository = lineage.findLast(({ options }) => options.repository)?.options.repository
   meta.accessors = compileAccessors(meta)

@@ -26,7 +26,14 @@ export function describePrimaryKey(
   for (const [name, definition] of parts) {
     blaming(`${meta.name}.${name}`, () => {
       if (!definition.options.kind?.endsWith(':1')) {
-        return outline.add(describeValue(name, definition, { owner: meta.name, onlyKey: parts.length === 1 }, workshop))
+        return outline.add(
+          describeValue(
+            name,
+            definition,
+            { owner: meta.name, schema: meta.table.schema, onlyKey: parts.length === 1 },
+            workshop,
+          ),
+        )
       }
       describePrimaryKey(targetOf(definition, workshop), workshop, [...waiting, outline])
       outline.add(describeLink(name, definition, outline, workshop))

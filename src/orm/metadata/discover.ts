@@ -1,7 +1,12 @@
 import { installToJson } from '../entity/serialize.js'
 import { watchClass } from '../entity/two-way.js'
 import { MetadataError } from '../errors.js'
+import { readTerms } from '../query/ordering.js'
+import { Printer } from '../query/printer.js'
+import { rootOf } from '../query/select.js'
+import { sameNames, tableKey } from '../schema/shape.js'
 import { InvalidValue } from '../types/value-type.js'
+import { groupBy } from '../unit-of-work/group-by.js'
 import { Catalog } from './catalog.js'
 import { blaming } from './check-options.js'
 import type { PropertyDefinition } from './definition.js'
@@ -9,7 +14,7 @@ import type { Conventions } from './describe-column.js'
 import { describeValue } from './describe-embedded.js'
 import { describeInheritance, finishEntity } from './describe-entity.js'
 import { describePairs } from './describe-pairs.js'
-import { checkInversedBy, describeInverse, describePrimaryKey, describeLink } from './describe-relation.js'
+import { checkInversedBy, describeInverse, describeLink, describePrimaryKey } from './describe-relation.js'
 import { describeTable } from './describe-table.js'
 import { Metadata } from './metadata.js'
 import type { Draft, Relation, Table } from './model.js'
@@ -31,6 +36,9 @@ export function discover(entities: readonly unknown[], conventions: Conventions)
   for (const outline of outlines) blaming(outline.meta.name, () => finishEntity(outline, workshop))
   for (const family of families) describeTable(family, workshop)
   checkDistinct(outlines)
+  checkEnumTypes(outlines, conventions)
+  for (const { meta } of outlines)
+    blaming(meta.name, () => readTerms(new Printer(conventions.dialect), rootOf(meta), meta.orderBy))
 
   const tables = ranked(families.map(([root]) => root!.table))
   for (const { meta } of outlines) {
@@ -67,7 +75,7 @@ function describeProperties(workshop: Workshop): void {
     outline.add(
       kind.endsWith(':1')
         ? describeLink(name, definition, outline, workshop)
-        : describeValue(name, definition, { owner: outline.meta.name }, workshop),
+        : describeValue(name, definition, { owner: outline.meta.name, schema: outline.table.schema }, workshop),
     )
   })
   pass((name, definition, outline) => {
@@ -90,6 +98,16 @@ function checkDistinct(outlines: readonly Outline[]): void {
     }
     claim(meta.class, 'have the same class')
     if (!parent) claim(storedName(table), `use the table "${table.name}". Give each its own "tableName"`)
+  }
+}
+
+function checkEnumTypes(outlines: readonly Outline[], { dialect }: Conventions): void {
+  const columns = outlines.flatMap(({ meta }) => meta.columns.filter(column => column.enumType))
+  for (const [first, ...others] of groupBy(columns, ({ enumType }) => tableKey(enumType!, dialect.schema.home))) {
+    const { name, values } = first!.enumType!
+    const other = others.find(({ enumType }) => !sameNames(values, enumType!.values))
+    if (other)
+      throw new MetadataError(`Cannot define ${other.label}: ${first!.label} gives the type "${name}" other items.`)
   }
 }
 

@@ -2,6 +2,7 @@ import type { EntityManager } from '../entity-manager.js'
 import type { Accessors } from '../entity/accessors.js'
 import type { EventName, Hook } from '../events/events.js'
 import type { FilterOptions } from '../query/filters.js'
+import type { EnumShape } from '../schema/shape.js'
 import type { Cell, ValueType } from '../types/value-type.js'
 import type { EntityClass } from './definition.js'
 import type { DeferMode, ForeignKeyRule, ReferenceKind } from './relation-options.js'
@@ -35,6 +36,8 @@ export interface Column {
   readonly generated: boolean
   /** The values of an enum. */
   readonly items: readonly (string | number)[] | undefined
+  /** The type of the database that holds it to them, by `nativeEnumName`. */
+  readonly enumType: EnumShape | undefined
   readonly onCreate: ((entity: object, em: EntityManager) => unknown) | undefined
   readonly onUpdate: ((entity: object, em: EntityManager) => unknown) | undefined
   readonly lazy: boolean
@@ -192,6 +195,8 @@ export interface EntityMetadata {
   readonly version: Column | undefined
   readonly softDelete: SoftDelete | undefined
   readonly filters: ReadonlyMap<string, FilterOptions>
+  /** Decides among the rows that the order of a query leaves tied. */
+  readonly orderBy: object | undefined
   readonly hooks: Readonly<Partial<Record<EventName, readonly Hook[]>>>
   readonly repository: (() => unknown) | undefined
   readonly accessors: Accessors

@@ -95,6 +95,10 @@ export class PropertyBuilder<Value, Nullable extends boolean = false> extends Bu
     return this.with({ columnType })
   }
 
+  nativeEnumName(nativeEnumName: string): this {
+    return this.with({ nativeEnumName })
+  }
+
   length(length: number): this {
     return this.with({ length })
   }

@@ -1,4 +1,5 @@
 import type { Dialect } from '../drivers/dialect.js'
+import type { EnumShape } from '../schema/shape.js'
 import { BuiltInType } from '../types/built-in.js'
 import { namedType, valueTypeFor, type NamedType, type Presentation } from '../types/catalog.js'
 import { customType, Type, type AnyType } from '../types/custom.js'
@@ -21,7 +22,12 @@ interface ResolvedType {
 }
 
 /** Works out a property's type from whatever its definition says. It throws `InvalidValue` for a mistake. */
-export function resolveType(name: string, { options, reflected }: PropertyDefinition, dialect: Dialect): ResolvedType {
+export function resolveType(
+  name: string,
+  { options, reflected }: PropertyDefinition,
+  dialect: Dialect,
+  enumType?: EnumShape,
+): ResolvedType {
   const given = dereference(options.type)
   if (given instanceof Type) return { type: resolveCustom(name, given, options, dialect) }
   const { name: reference, mode = options.runtimeType } =
@@ -42,9 +48,8 @@ export function resolveType(name: string, { options, reflected }: PropertyDefini
   const known = namedType(elementName)
   const as: Presentation | undefined = mode ?? known?.as ?? namedType(emitted ?? '')?.as
 
-  if (options.columnType !== undefined) {
-    return { type: valueTypeFor(dialect.storageOf(options.columnType), as, items), items }
-  }
+  const declared = enumType ? dialect.schema.typeOfEnum!(enumType) + (isArray ? '[]' : '') : options.columnType
+  if (declared !== undefined) return { type: valueTypeFor(dialect.storageOf(declared), as, items), items }
   // MikroORM keeps both of these in an array of text.
   const inText = typeName === 'string[]' || typeName === 'number[]'
   const element = inText ? { kind: 'text' as const } : sized(known ?? sqlType(elementName, dialect), options)
@@ -82,6 +87,7 @@ function resolveCustom(name: string, custom: AnyType, options: PropertyOptions, 
   for (const method of ['convertToDatabaseValueSQL', 'convertToJSValueSQL']) {
     if (method in custom) throw new InvalidValue(`its type has ${method}, which is not supported`)
   }
+  if (options.nativeEnumName) throw new InvalidValue('"nativeEnumName" is not supported on a custom type')
   if (options.array) throw new InvalidValue('"array" is not supported on a custom type. Let the type convert the array')
   const { length, precision, scale } = options
   const storage = dialect.storageOf(options.columnType ?? custom.getColumnType({ name, length, precision, scale }))
@@ -108,7 +114,7 @@ function sized(type: NamedType | Storage, options: PropertyOptions): Storage {
   return { kind, precision, scale }
 }
 
-function listItems(given: EnumItems | (() => EnumItems)): readonly (string | number)[] {
+export function listItems(given: EnumItems | (() => EnumItems)): readonly (string | number)[] {
   const source = typeof given === 'function' ? given() : given
   // A numeric TypeScript enum also maps each number back to its name.
   const isBackReference = ([key, value]: [string, unknown]): boolean =>

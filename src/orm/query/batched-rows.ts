@@ -3,7 +3,7 @@ import type { EntityMetadata, Relation } from '../metadata/model.js'
 import type { Cell, Row } from '../types/value-type.js'
 import { printCondition, printLink, printVisible } from './conditions.js'
 import { selectionFor, type Hint } from './hints.js'
-import { keyTerms, readTerms } from './ordering.js'
+import { findingTerms, keyTerms } from './ordering.js'
 import { fingerprint, type Printer } from './printer.js'
 import type { Reading } from './reading.js'
 import { byKeyStatement, printKeys, rootOf, selectStatement, type Select } from './select.js'
@@ -81,11 +81,7 @@ export async function rowsByOwner(
         printKeys(printer, holder, link.columns, keys),
         ...[where, hint.where].map(each => (each === undefined ? 'true' : printCondition(printer, source, each))),
       ],
-      terms: [
-        ...readTerms(printer, source, hint.orderBy),
-        ...readTerms(printer, source, orderBy),
-        ...keyTerms(printer, source),
-      ],
+      terms: [...findingTerms(printer, source, hint.orderBy, orderBy), ...keyTerms(printer, source)],
     })
 
   const load = async (asked: readonly Key[]): Promise<Map<RowKey, Row[]>> => {

@@ -9,7 +9,7 @@ import { printCondition } from './conditions.js'
 import { readHint, selectionFor } from './hints.js'
 import { soleKey } from './key-conditions.js'
 import { checkVersion, LockMode, rowLock } from './locks.js'
-import { readTerms } from './ordering.js'
+import { findingTerms } from './ordering.js'
 import { complete, populateResult } from './populate.js'
 import { FIND_OPTIONS, LOAD_OPTIONS, QUERY_OPTIONS, type ReadOptions } from './read-options.js'
 import { Reading } from './reading.js'
@@ -34,7 +34,7 @@ export async function find(
   const select = await reading.prepare(printer =>
     selectStatement(printer, source, selectionFor(meta, hint), {
       conditions: [printCondition(printer, source, where)],
-      terms: readTerms(printer, source, orderBy),
+      terms: findingTerms(printer, source, orderBy),
       limit,
       offset,
       lock,
@@ -107,7 +107,10 @@ export async function findOneOrFail(
   session: Session,
   meta: EntityMetadata,
   where: unknown,
-  { failHandler, ...options }: ReadOptions & { failHandler?: (entityName: string, where: unknown) => Error } = {},
+  {
+    failHandler = session.database.defaults.findOneOrFailHandler,
+    ...options
+  }: ReadOptions & { failHandler?: (entityName: string, where: unknown) => Error } = {},
 ): Promise<object> {
   const entity = await findOne(session, meta, where, options)
   if (entity) return entity

@@ -1,11 +1,11 @@
-import { named } from '../metadata/cells.js'
-import { encodeText } from '../types/text.js'
 import type { Ordering } from '../drivers/dialect.js'
 import type { EntityKey, Leaf } from '../entity/data.js'
+import { named } from '../metadata/cells.js'
 import { isRelation, propertyOf, unknownProperty } from '../metadata/metadata.js'
 import type { Column, Property, Relation, Scalar } from '../metadata/model.js'
 import { invalidOption } from '../options.js'
 import { jsonType } from '../types/json.js'
+import { encodeText } from '../types/text.js'
 import { isPlainObject } from '../types/value-type.js'
 import { relatedRows, resolveKey } from './conditions.js'
 import type { Target } from './loaded.js'
@@ -57,6 +57,11 @@ export function keyTerms(printer: Printer, source: Source): Term[] {
   return source.meta.primaryKey.map(column =>
     columnTerm(printer, source, column, { descending: false }, [column.property]),
   )
+}
+
+/** The order in which entities are found: those given, and then the entity's own. */
+export function findingTerms(printer: Printer, source: Source, ...orders: unknown[]): Term[] {
+  return [...orders, source.meta.orderBy].flatMap(order => readTerms(printer, source, order))
 }
 
 export function readTerms(printer: Printer, source: Source, orderBy: unknown, path: readonly string[] = []): Term[] {

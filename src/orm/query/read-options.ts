@@ -58,6 +58,8 @@ export interface FindOneOptions<
   Excluded extends string = never,
 > extends LoadOptions<T, Hint, Fields, Excluded> {
   orderBy?: OrderBy<T>
+  /** Makes new objects that the manager does not track: to save one, put it in state or persist it. */
+  disableIdentityMap?: boolean
   /** A pessimistic lock needs a lifecycle or a transaction. */
   lockMode?: LockMode
   /** For `LockMode.OPTIMISTIC`: the version that the row must have. */
@@ -109,6 +111,7 @@ export interface ReadOptions extends QueryOptions {
   orderBy?: unknown
   lockMode?: LockMode
   lockVersion?: unknown
+  disableIdentityMap?: boolean
   limit?: number
   offset?: number
 }

@@ -7,7 +7,7 @@ import type { Cell, Row } from '../types/value-type.js'
 import { printCondition } from './conditions.js'
 import { readHint, selectionFor } from './hints.js'
 import { printBeyond, totalOrder } from './keyset.js'
-import { readTerms } from './ordering.js'
+import { findingTerms } from './ordering.js'
 import { populateResult } from './populate.js'
 import type { Printer, Source } from './printer.js'
 import { FIND_OPTIONS, type FindAllOptions, type ReadOptions } from './read-options.js'
@@ -21,7 +21,7 @@ export interface StreamOptions<
   Hint extends string = never,
   Fields extends string = '*',
   Excluded extends string = never,
-> extends Omit<FindAllOptions<T, Hint, Fields, Excluded>, 'cache' | 'refresh' | 'lockMode'> {
+> extends Omit<FindAllOptions<T, Hint, Fields, Excluded>, 'cache' | 'refresh' | 'lockMode' | 'disableIdentityMap'> {
   /** How many rows are read, and populated, at a time. The default is 1,000. */
   chunkSize?: number
 }
@@ -68,7 +68,7 @@ async function* fromCursor(reading: Reading, query: Query): Chunks {
   const select = await reading.prepare(printer =>
     selectStatement(printer, source, selection, {
       conditions: [printCondition(printer, source, where)],
-      terms: readTerms(printer, source, orderBy),
+      terms: findingTerms(printer, source, orderBy),
       limit,
       offset,
     }),
@@ -91,7 +91,7 @@ async function* byPages(reading: Reading, query: Query): Chunks {
   let last: Cell[] | undefined
   for (let done = 0; done < limit && done % chunkSize === 0;) {
     const build = (printer: Printer): Select => {
-      const terms = totalOrder(printer, source, readTerms(printer, source, orderBy))
+      const terms = totalOrder(printer, source, findingTerms(printer, source, orderBy))
       return selectStatement(printer, source, selection, {
         conditions: [printCondition(printer, source, where), last?.length ? printBeyond(printer, terms, last) : 'true'],
         extra: terms.every(term => term.column) ? terms.map(({ sql, column }) => ({ sql, column: column! })) : [],

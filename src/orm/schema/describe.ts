@@ -2,7 +2,7 @@ import type { ColumnTraits } from '../drivers/schema-dialect.js'
 import type { Conventions } from '../metadata/describe-column.js'
 import type { Column, Index, Table } from '../metadata/model.js'
 import { hasOwnName } from './ownership.js'
-import type { ForeignKeyShape, IndexShape, TableName, TableShape } from './shape.js'
+import type { EnumShape, ForeignKeyShape, IndexShape, TableName, TableShape } from './shape.js'
 
 const namesOf = (columns: readonly Column[]): string[] => columns.map(column => column.name)
 
@@ -52,6 +52,7 @@ export function describeTables(tables: readonly Table[], conventions: Convention
           default: mayHaveDefault(column) ? sql.defaultOf(column) : undefined,
           formerNames: formerNamesOf(column, table),
           comment: column.comment,
+          enumType: enumTypeOf(column),
         })),
       comment: table.comment,
       primaryKey: { name: table.primaryKeyName, columns: namesOf(table.root.primaryKey) },
@@ -74,6 +75,10 @@ export function describeTables(tables: readonly Table[], conventions: Convention
 export function traitsOf({ link, primary, unsigned = primary, autoincrement, items }: Column): ColumnTraits {
   if (!link) return { unsigned, autoincrement, items }
   return { ...traitsOf(link.relation.target.primaryKey[link.part]!), autoincrement: false }
+}
+
+function enumTypeOf({ link, enumType }: Column): EnumShape | undefined {
+  return link ? enumTypeOf(link.relation.target.primaryKey[link.part]!) : enumType
 }
 
 /** A default would bring an absent embeddable into being. */

@@ -1,4 +1,5 @@
 import type { SchemaDialect } from '../drivers/schema-dialect.js'
+import type { EnumChanges } from './diff-enums.js'
 import { pairByName, type Pairing } from './pairing.js'
 import { tableLabel, type ColumnShape, type TableShape } from './shape.js'
 
@@ -35,6 +36,7 @@ export interface ColumnChanges {
 export function diffColumns(
   table: TableShape,
   wanted: TableShape,
+  enums: EnumChanges,
   dialect: SchemaDialect,
   options: DiffOptions,
 ): ColumnChanges {
@@ -45,21 +47,32 @@ export function diffColumns(
     options.isUndoing === true,
   )
   const label = (column: ColumnShape): string => `${tableLabel(table)}.${column.name}`
+  // An enum type refuses what it cannot hold, and so cuts nothing.
   const isLossy = (from: ColumnShape, to: ColumnShape): boolean =>
-    !agree(from, to, 'type') && !dialect.keepsValues(from.normal?.type ?? from.type, to.normal?.type ?? to.type)
+    !agree(from, to, 'type') &&
+    !to.enumType &&
+    !dialect.keepsValues(from.normal?.type ?? from.type, to.normal?.type ?? to.type)
 
   const pairs = [...sources].map(([to, from]) => ({
     from,
-    to: options.safe && isLossy(from, to) ? { ...from, name: to.name, nullable: to.nullable } : withUnsaid(to, from),
+    to:
+      options.safe && isLossy(from, to)
+        ? { ...enums.followed(from), name: to.name, nullable: to.nullable }
+        : withUnsaid(to, from),
   }))
   const dropped = leftOver.filter(column => !column.computed && !options.safe)
   for (const from of leftOver.filter(column => !dropped.includes(column))) {
     // No insert will give it a value any more.
     const isFilled = from.default !== undefined || from.autoincrement || from.computed
-    pairs.push({ from, to: { ...from, nullable: from.nullable || !isFilled } })
+    pairs.push({ from, to: { ...enums.followed(from), nullable: from.nullable || !isFilled } })
   }
   const altered = pairs
-    .map(({ from, to }) => ({ from, to, changesType: !agree(from, to, 'type'), changesDefault: !fillsAlike(from, to) }))
+    .map(({ from, to }) => ({
+      from,
+      to,
+      changesType: !agree(from, to, 'type') || enums.remakes(from),
+      changesDefault: !fillsAlike(from, to),
+    }))
     .filter(
       ({ from, to, changesType, changesDefault }) => changesType || changesDefault || from.nullable !== to.nullable,
     )

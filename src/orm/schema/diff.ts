@@ -1,5 +1,6 @@
 import type { SchemaDialect } from '../drivers/schema-dialect.js'
 import { diffColumns, type ColumnChanges, type DiffOptions } from './diff-columns.js'
+import { EnumChanges } from './diff-enums.js'
 import { diffParts, type PartChanges } from './diff-parts.js'
 import { pairByName } from './pairing.js'
 import {
@@ -8,6 +9,7 @@ import {
   tableKey,
   tableLabel,
   type CheckShape,
+  type EnumShape,
   type ForeignKeyShape,
   type IndexShape,
   type KeyShape,
@@ -36,6 +38,7 @@ export interface SchemaDiff {
   readonly dropped: readonly TableShape[]
   readonly renamed: readonly (readonly [from: TableShape, to: TableShape])[]
   readonly kept: readonly TableDiff[]
+  readonly enums: Pick<EnumChanges, 'created' | 'extended' | 'remade'> & { readonly dropped: readonly EnumShape[] }
   readonly losses: readonly string[]
   readonly leftAlone: readonly string[]
 }
@@ -47,11 +50,13 @@ interface Move {
 }
 
 export function diffSchemas(
-  { home, tables }: SchemaShape,
+  present: SchemaShape,
   wanted: readonly TableShape[],
   dialect: SchemaDialect,
   options: DiffOptions,
 ): SchemaDiff {
+  const { home, tables } = present
+  const enums = new EnumChanges(present, wanted)
   const keyOf = (table: TableName): string => tableKey(table, home)
   const { sources, renames, leftOver } = pairByName(
     tables,
@@ -62,11 +67,13 @@ export function diffSchemas(
   const moves = new Map<string, Move>()
   for (const to of wanted) {
     const from = sources.get(to)
-    if (from && !from.isView) moves.set(keyOf(from), { from, to, columns: diffColumns(from, to, dialect, options) })
+    if (from && !from.isView)
+      moves.set(keyOf(from), { from, to, columns: diffColumns(from, to, enums, dialect, options) })
   }
   const kept = [...moves.values()].map(move => diffTable(move, name => moves.get(keyOf(name)), keyOf))
   const others = leftOver.filter(table => !table.isView)
   const dropped = options.dropTables && !options.safe ? others : []
+  const staying = [...wanted, ...kept.map(({ to }) => to), ...leftOver.filter(table => !dropped.includes(table))]
 
   return {
     home,
@@ -74,6 +81,7 @@ export function diffSchemas(
     dropped,
     renamed: renames,
     kept,
+    enums: { ...enums, dropped: enums.unusedBy(staying) },
     losses: [
       ...dropped.map(table => `drops the table ${tableLabel(table)}`),
       ...kept.flatMap(({ columns }) => columns.losses),

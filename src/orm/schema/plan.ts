@@ -5,7 +5,7 @@ import type { Conventions } from '../metadata/describe-column.js'
 import type { DiffOptions } from './diff-columns.js'
 import { diffSchemas, type SchemaDiff } from './diff.js'
 import { withOwnership } from './ownership.js'
-import { tableKey, type TableShape } from './shape.js'
+import { enumsOf, tableKey, type EnumShape, type TableShape } from './shape.js'
 
 /** A change of the schema would drop or cut data, and was not allowed to. Nothing was changed. */
 export class DataLossError extends ValidationError {
@@ -27,25 +27,31 @@ export async function diffDatabase(
 ): Promise<SchemaDiff> {
   const dialect = conventions.dialect.schema
   const names = wanted.flatMap(table => [table, ...(table.formerNames ?? [])])
-  const { home, tables } = withOwnership(
-    await dialect.introspect(runner, [...new Set(names.map(({ schema }) => schema))]),
-    conventions,
-  )
+  const found = await dialect.introspect(runner, [...new Set(names.map(({ schema }) => schema))])
+  const { home, tables } = withOwnership(found, conventions)
   const keys = new Set(tables.map(table => tableKey(table, home)))
   const existing = wanted.filter(table =>
     [table, ...(table.formerNames ?? [])].some(name => keys.has(tableKey(name, home))),
   )
-  const spelled = await dialect.normalise(runner, existing)
+  const spelled = await dialect.normalise(runner, existing, found)
   // SQL that names no schema goes on working in a database that has another one as its own.
   const local = <T extends { schema?: string }>(name: T): T =>
     name.schema === home ? { ...name, schema: undefined } : name
+  // An enum type that no entity names may be someone else's.
+  const named = new Set(enumsOf(wanted).map(type => tableKey(type, home)))
+  const own = (type: EnumShape | undefined): EnumShape | undefined =>
+    type && named.has(tableKey(type, home)) ? local(type) : undefined
   const present = tables
     .filter(table => !options.spares?.(table))
     .map(table =>
-      local({ ...table, foreignKeys: table.foreignKeys.map(key => ({ ...key, target: local(key.target) })) }),
+      local({
+        ...table,
+        columns: table.columns.map(column => ({ ...column, enumType: own(column.enumType) })),
+        foreignKeys: table.foreignKeys.map(key => ({ ...key, target: local(key.target) })),
+      }),
     )
   return diffSchemas(
-    { home, tables: present },
+    { home, tables: present, enums: found.enums?.flatMap(type => own(type) ?? []) },
     wanted.map(table => spelled[existing.indexOf(table)] ?? table),
     dialect,
     options,

@@ -9,7 +9,7 @@ import type { SchemaDiff } from './diff.js'
 import { withInitialisers } from './initialisers.js'
 import { changingSchema, inSilence, runDdl } from './lock.js'
 import { creating, DataLossError, diffDatabase, script } from './plan.js'
-import type { TableShape } from './shape.js'
+import { enumsOf, type TableShape } from './shape.js'
 
 export interface SchemaOptions {
   /** Works on just the entities that have `schema: '*'`, in this schema. */
@@ -94,22 +94,22 @@ export class SchemaGenerator {
     })
   }
 
-  /** Drops the tables that exist, with their rows. */
+  /** Drops the tables that exist, with their rows, and their enum types. */
   async drop(options?: SchemaOptions): Promise<void> {
-    await this.#erase(this.tables('schema.drop', options), this.#dialect.drop)
+    await this.#erase(this.tables('schema.drop', options), tables => this.#dropping(tables))
   }
 
   /** The SQL of `drop`. */
   async getDropSchemaSQL(options?: SchemaOptions): Promise<string> {
     const tables = this.tables('schema.getDropSchemaSQL', options)
-    const statements = tables.length > 0 ? this.#dialect.drop(tables) : []
+    const statements = tables.length > 0 ? this.#dropping(tables) : []
     return script(this.#dialect.around?.(statements) ?? statements)
   }
 
   /** Drops the tables and creates them again, empty. */
   async refresh(options?: SchemaOptions): Promise<void> {
     const tables = this.tables('schema.refresh', options)
-    await this.#erase(tables, () => [...this.#dialect.drop(tables), ...creating(tables, this.#dialect)])
+    await this.#erase(tables, () => [...this.#dropping(tables), ...creating(tables, this.#dialect)])
   }
 
   /** Deletes every row, and starts serial keys from 1 again. */
@@ -146,6 +146,10 @@ export class SchemaGenerator {
         spares,
       },
     )
+  }
+
+  #dropping(tables: readonly TableShape[]): string[] {
+    return this.#dialect.drop(tables, enumsOf(tables))
   }
 
   async #erase(

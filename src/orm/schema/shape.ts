@@ -7,6 +7,11 @@ export interface TableName {
   readonly name: string
 }
 
+/** An enum that is a type of the database, with a name of its own. */
+export interface EnumShape extends TableName {
+  readonly values: readonly string[]
+}
+
 export interface ColumnShape {
   readonly name: string
   readonly type: string
@@ -29,6 +34,8 @@ export interface ColumnShape {
   readonly countsAnyway?: boolean
   /** The values of a type of the database that is an enum. */
   readonly items?: readonly string[]
+  /** That type, or the type of its items, where it has a name. */
+  readonly enumType?: EnumShape
   /** How the database spells its type and default. */
   readonly normal?: Pick<ColumnShape, 'type' | 'default'>
 }
@@ -93,6 +100,8 @@ export interface SchemaShape {
   /** The schema of the tables that name none. */
   readonly home: string | undefined
   readonly tables: readonly TableShape[]
+  /** The enum types that exist, even if no column has them. */
+  readonly enums?: readonly EnumShape[]
 }
 
 /** Tells one table from another. */
@@ -103,6 +112,12 @@ export function tableKey({ schema, name }: TableName, home: string | undefined):
 /** For messages. */
 export function tableLabel({ schema, name }: TableName): string {
   return schema === undefined ? name : `${schema}.${name}`
+}
+
+/** The enum types of the columns, once each. */
+export function enumsOf(tables: readonly TableShape[]): EnumShape[] {
+  const types = tables.flatMap(({ columns }) => columns.flatMap(column => column.enumType ?? []))
+  return [...new Map(types.map(type => [tableKey(type, undefined), type])).values()]
 }
 
 export function isPlainIndex({ terms, where, statement }: IndexShape): boolean {

@@ -1,5 +1,6 @@
 import type { Feed } from '../changes/feed.js'
 import type { LedgerEntry } from '../changes/ledger.js'
+import type { Options } from '../config.js'
 import type { Dialect } from '../drivers/dialect.js'
 import type { Result, Statement } from '../drivers/driver.js'
 import { ConnectionException, ormClosed } from '../drivers/exceptions.js'
@@ -45,7 +46,7 @@ export class Database {
     readonly events: EventManager,
     readonly cache: ResultCache,
     readonly feed: Feed,
-    readonly repositoryClass: unknown,
+    readonly defaults: Pick<Options, 'entityRepository' | 'findOneOrFailHandler'>,
   ) {
     this.dialect = dialect
     this.pool = pool

@@ -1,7 +1,7 @@
 import type { Orm } from '../../orm/orm.js'
 import { changingSchema, inSilence, runDdl } from '../../orm/schema/lock.js'
 import { DataLossError } from '../../orm/schema/plan.js'
-import { tableKey, type TableName } from '../../orm/schema/shape.js'
+import { enumsOf, tableKey, type TableName } from '../../orm/schema/shape.js'
 import type { MigrateOptions, MigrationInfo } from '../migrations/options.js'
 import { confirmDrop, databaseOf, FORCE, type Command, type Invocation } from './command.js'
 import { bulleted, UsageError } from './terminal.js'
@@ -106,11 +106,11 @@ export const MIGRATION_COMMANDS: Record<string, Command> = {
       if (positionals.length > 0 && !has('seed')) throw new UsageError('The names of seeders go with --seed.')
       const seeders = has('seed') ? await orm.seeder.find(positionals) : []
       await orm.schema.ensureDatabase()
-      const tables = await tablesOfMigrations(orm)
+      const { tables, enums } = await madeByMigrations(orm)
       if (tables.length > 0) {
         await confirmDrop(invocation, tables)
         await changingSchema(orm.em.ownSession, runner =>
-          runDdl(orm.em.ownSession, runner, orm.database.dialect.schema.drop(tables)),
+          runDdl(orm.em.ownSession, runner, orm.database.dialect.schema.drop(tables, enums)),
         )
       }
       terminal.say(`Ran ${counted(await orm.migrator.up())}.`)
@@ -119,19 +119,31 @@ export const MIGRATION_COMMANDS: Record<string, Command> = {
   },
 }
 
-/** The tables that exist, of the entities, of the history, and of the migrations that say that they create them. */
-async function tablesOfMigrations({ schema, migrator, em, database }: Orm): Promise<TableName[]> {
+/** The tables and enum types that exist, of the entities, of the history, and of the migrations that say that they create them. */
+async function madeByMigrations({
+  schema,
+  migrator,
+  em,
+  database,
+}: Orm): Promise<{ tables: TableName[]; enums: TableName[] }> {
   const sources: string[] = []
   for (const entry of await migrator.entries()) sources.push(String(await entry.load()))
-  const created = /(?:create\s*table(?:\s+if\s+not\s+exists)?|rename\s+to)[\s(]+(?:([^\s(),.]+)\.)?([^\s(),;]+)/gi
+  const created =
+    /(?:create\s*(?:table|type)(?:\s+if\s+not\s+exists)?|rename\s+to)[\s(]+(?:([^\s(),.]+)\.)?([^\s(),;]+)/gi
   const bare = (name: string | undefined): string | undefined => name?.replace(/["'`\\]/g, '')
   const named = [...sources.join().matchAll(created)].map(([, inSchema, name]) => ({
     schema: bare(inSchema),
     name: bare(name)!,
   }))
-  const own = [...schema.tables('migration:fresh'), migrator.history.table, ...named]
+  const wanted = schema.tables('migration:fresh')
+  const own = [...wanted, ...enumsOf(wanted), migrator.history.table, ...named]
   const schemas = [...new Set(own.map(table => table.schema))]
-  const { home, tables } = await inSilence(em.ownSession, runner => database.dialect.schema.introspect(runner, schemas))
-  const keys = new Set(own.map(table => tableKey(table, home)))
-  return tables.filter(table => !table.isView && keys.has(tableKey(table, home)))
+  const {
+    home,
+    tables,
+    enums = [],
+  } = await inSilence(em.ownSession, runner => database.dialect.schema.introspect(runner, schemas))
+  const keys = new Set(own.map(each => tableKey(each, home)))
+  const isOwn = (name: TableName): boolean => keys.has(tableKey(name, home))
+  return { tables: tables.filter(table => !table.isView && isOwn(table)), enums: enums.filter(isOwn) }
 }

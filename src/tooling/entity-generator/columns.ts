@@ -1,5 +1,5 @@
 import type { Conventions } from '../../orm/metadata/describe-column.js'
-import type { CheckShape, ColumnShape, TableShape } from '../../orm/schema/shape.js'
+import type { CheckShape, ColumnShape, EnumShape, TableShape } from '../../orm/schema/shape.js'
 import type { Storage, StorageKind } from '../../orm/types/value-type.js'
 import { quoted } from '../source.js'
 import { Code, type ValueBlueprint } from './blueprint.js'
@@ -34,10 +34,12 @@ export function describeColumn(
   const countsByItself =
     primary && table.primaryKey!.columns.length === 1 && /int/.test(storage.kind) && column.default === undefined
   const autoincrement = column.autoincrement === true && column.default === undefined
+  const nativeEnumName = column.enumType && enumName(column.enumType, table)
   const hasSize = isPortable && !items
   const options = {
     array: storage.element && true,
-    columnType: isPortable && (!items || isOwnEnum) ? undefined : column.type,
+    columnType: nativeEnumName || (isPortable && (!items || isOwnEnum)) ? undefined : column.type,
+    nativeEnumName,
     length: hasSize && size!.length !== LENGTHS[item.kind] ? size!.length : undefined,
     precision: hasSize ? size!.precision : undefined,
     scale: hasSize ? size!.scale : undefined,
@@ -54,6 +56,12 @@ export function describeColumn(
         : undefined,
   }
   return [{ name, type: BUILDERS[item.kind] ?? item.kind, items, options }, isOwnEnum ? check : undefined]
+}
+
+/** Absent where `nativeEnumName` would be read as another name. */
+function enumName({ schema, name }: EnumShape, table: TableShape): string | undefined {
+  if (`${schema}${name}`.includes('.')) return undefined
+  return schema === table.schema ? name : `${schema}.${name}`
 }
 
 /** Absent where a builder cannot leave the size open. */

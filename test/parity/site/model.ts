@@ -93,7 +93,8 @@ export class User extends Stamped {
   @Property({ unique: true }) email!: string
   @Property({ length: 80, comment: 'As it is shown' }) name!: string
   @Property({ type: 'string', hidden: true }) password: string & Opt = 'secret'
-  @Enum(() => Role) role: Role & Opt = Role.Reader
+  @Enum({ items: () => Role, nativeEnumName: process.argv.join().includes('postgres') ? 'user_role' : undefined })
+  role: Role & Opt = Role.Reader
   @Property({ type: types.json, nullable: true }) settings?: {
     theme?: string
     digest?: { days: number }
@@ -131,7 +132,7 @@ export class Section {
   )
 }
 
-@Entity()
+@Entity({ orderBy: { slug: 'desc' } })
 export class Tag {
   [PrimaryKeyProp]?: 'slug'
   @PrimaryKey() slug!: string

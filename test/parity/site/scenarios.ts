@@ -40,6 +40,17 @@ const ids = (rows: Iterable<{ id: number }>) => [...rows].map(row => row.id)
 export const scenarios: Record<string, (em: EntityManager, orm: MikroORM) => Promise<unknown>> = {
   'seeds the same rows': async () => heard,
 
+  'finds in the order of the entity': async em => [
+    await em.findAll(Tag),
+    (await em.findOneOrFail(Article, 1, { populate: ['tags'] })).tags.getItems().map(tag => tag.slug),
+  ],
+  async 'finds past the identity map'(em) {
+    const apart = await em.findOneOrFail(User, 1, { disableIdentityMap: true })
+    apart.name = 'Not saved'
+    await em.flush()
+    return apart === (await em.findOne(User, 1))
+  },
+
   'serializes users': em => em.findAll(User, byId),
   'serializes a profile and its user': em => em.findOneOrFail(Profile, 1, { populate: ['user'] }),
   'serializes every class of content': em => em.findAll(Content, byId),

@@ -11,6 +11,7 @@ import {
   checkSql,
   columnSql,
   comments,
+  createSchemas,
   createTable,
   foreignKeySql,
   markConstraint,
@@ -18,25 +19,26 @@ import {
   primaryKeySql,
   tableSql,
 } from './create.js'
+import { changeEnums, setAside } from './enums.js'
 
 const alterTable = (table: TableName, action: string): string => `alter table ${tableSql(table)} ${action}`
 const dropConstraint = (table: TableName, { name }: Part): string => alterTable(table, `drop constraint ${quote(name)}`)
 
 /** Data is dropped as late as it can be, so that whoever edits a migration can still copy it. */
-export function alter({ home, created, dropped, renamed, kept }: SchemaDiff): string[] {
+export function alter({ home, created, dropped, renamed, kept, enums }: SchemaDiff): string[] {
   const arriving = [...created, ...renamed.map(([, to]) => to)]
-  const schemas = new Set(arriving.flatMap(({ schema }) => (schema === undefined || schema === home ? [] : [schema])))
   const isInTheWay = (table: TableName): boolean =>
     arriving.some(other => tableKey(other, home) === tableKey(table, home))
   const dropTable = (table: TableName): string => `drop table ${tableSql(table)}`
   return [
-    ...[...schemas].map(schema => `create schema if not exists ${quote(schema)}`),
+    ...createSchemas([...arriving, ...enums.created], home),
     ...kept.flatMap(({ from, foreignKeys }) => foreignKeys.dropped.map(key => dropConstraint(from, key))),
     ...dropped.flatMap(table => table.foreignKeys.map(key => dropConstraint(table, key))),
     ...kept.flatMap(dropParts),
     ...dropped.filter(isInTheWay).map(dropTable),
     ...renamed.flatMap(([from, to]) => moveTable(from, to, home)),
     ...kept.flatMap(renameParts),
+    ...changeEnums(enums),
     ...created.flatMap(createTable),
     ...kept.flatMap(changeColumns),
     ...kept.flatMap(addParts),
@@ -48,6 +50,7 @@ export function alter({ home, created, dropped, renamed, kept }: SchemaDiff): st
       ...kept.map(({ to, foreignKeys }) => ({ to, ...foreignKeys })),
     ].flatMap(({ to, added }) => added.flatMap(key => addConstraint(to, key, foreignKeySql))),
     ...dropped.filter(table => !isInTheWay(table)).map(dropTable),
+    ...[...enums.remade.map(setAside), ...enums.dropped].map(type => `drop type ${tableSql(type)}`),
   ]
 }
 

@@ -27,6 +27,11 @@ const INDEX_HEAD = new RegExp(
 const { columnList, tableSql, checkBody, foreignKeyBody } = ddlQuotedBy(quote)
 export { tableSql }
 
+export function createSchemas(names: readonly TableName[], home: string | undefined): string[] {
+  const schemas = new Set(names.flatMap(({ schema }) => (schema === undefined || schema === home ? [] : [schema])))
+  return [...schemas].map(schema => `create schema if not exists ${quote(schema)}`)
+}
+
 /** Without its foreign keys, which must wait for the other tables. */
 export function createTable(table: TableShape): string[] {
   const constraints = table.indexes.filter(index => index.constraint)

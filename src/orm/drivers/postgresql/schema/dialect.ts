@@ -1,7 +1,8 @@
 import type { Column } from '../../../metadata/model.js'
+import type { TableName } from '../../../schema/shape.js'
 import type { SchemaDialect } from '../../schema-dialect.js'
-import { columnType } from '../column-types.js'
 import { quote } from '../../standard-sql.js'
+import { columnType } from '../column-types.js'
 import { literal } from '../expressions.js'
 import { toText } from '../wire.js'
 import { alter } from './alter.js'
@@ -16,6 +17,7 @@ const LOCK = 0x736574746c65
 export const postgreSqlSchema: SchemaDialect = {
   home: 'public',
   typeOf: columnType,
+  typeOfEnum: tableSql,
   defaultOf,
   enumCondition,
   keepsValues,
@@ -24,12 +26,20 @@ export const postgreSqlSchema: SchemaDialect = {
   introspect,
   normalise,
   alter,
-  drop: tables => [`drop table if exists ${tables.map(tableSql).join(', ')} cascade`],
+  drop,
   // Without CASCADE, which would also empty tables that are not ours.
   clear: tables => [`truncate table ${tables.map(tableSql).join(', ')} restart identity`],
   indexesLinks: false,
   tryLock: until => ({ sql: `select 1 where pg_try_advisory_${until === 'commit' ? 'xact_' : ''}lock(${LOCK})` }),
   unlock: { sql: `select pg_advisory_unlock(${LOCK})` },
+}
+
+/** A type goes without CASCADE, which would take columns from tables that are not ours. */
+function drop(tables: readonly TableName[], enums: readonly TableName[]): string[] {
+  return [
+    `drop table if exists ${tables.map(tableSql).join(', ')} cascade`,
+    ...enums.map(type => `drop type if exists ${tableSql(type)}`),
+  ]
 }
 
 function defaultOf(column: Column): string | undefined {

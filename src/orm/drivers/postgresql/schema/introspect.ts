@@ -1,6 +1,7 @@
 import type {
   CheckShape,
   ColumnShape,
+  EnumShape,
   ForeignKeyShape,
   IndexShape,
   SchemaShape,
@@ -10,6 +11,7 @@ import type {
 import type { Runner } from '../../dialect.js'
 import { arrayLiteral } from '../wire.js'
 import { MARK } from './create.js'
+import { enumSql, readEnums } from './enums.js'
 
 interface RawColumn {
   name: string
@@ -18,7 +20,7 @@ interface RawColumn {
   default: string | null
   hasSequence: boolean
   computed: boolean
-  items: string[] | null
+  enumType: EnumShape | null
   collation: string | null
   comment: string | null
 }
@@ -71,9 +73,7 @@ const COLUMNS = `
     'hasSequence', exists (
       select from pg_depend join pg_sequence on seqrelid = objid and classid = 'pg_class'::regclass
       where refobjid = t.oid and refobjsubid = a.attnum and (a.attidentity <> '' or d.adbin is not null)),
-    'items', (
-      select json_agg(enumlabel order by enumsortorder) from pg_enum
-      where enumtypid in (a.atttypid, (select typelem from pg_type where oid = a.atttypid)))
+    'enumType', (${enumSql('a.atttypid')})
   ) order by a.attnum)
   from pg_attribute a left join pg_attrdef d on (d.adrelid, d.adnum) = (a.attrelid, a.attnum)
   where a.attrelid = t.oid and a.attnum > 0 and not a.attisdropped`
@@ -111,6 +111,7 @@ export async function introspect(runner: Runner, schemas?: readonly (string | un
   const { rows } = await runner.query({ sql: 'select current_schema()' })
   return {
     home: (rows as [string | null][])[0]![0] ?? undefined,
+    enums: await readEnums(runner),
     tables: await (schemas
       ? readTables(runner, `s.nspname = any($1::text[])${home}`, [named])
       : readTables(runner, "s.nspname !~ '^pg_' and s.nspname <> 'information_schema'")),
@@ -152,7 +153,7 @@ function columnOf({
   default: given,
   hasSequence,
   computed,
-  items,
+  enumType,
   collation,
   comment,
 }: RawColumn): ColumnShape {
@@ -165,7 +166,8 @@ function columnOf({
     autoincrement: counts || undefined,
     default: isUnsaid ? undefined : given,
     computed: computed || undefined,
-    items: items ?? undefined,
+    items: enumType?.values,
+    enumType: enumType ?? undefined,
     comment: comment ?? undefined,
     collation: collation ?? undefined,
     extras: computed ? `generated always as (${given}) stored` : undefined,

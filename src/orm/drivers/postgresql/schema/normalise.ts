@@ -1,18 +1,29 @@
-import type { Part, TableShape } from '../../../schema/shape.js'
+import { EnumChanges } from '../../../schema/diff-enums.js'
+import type { Part, SchemaShape, TableShape } from '../../../schema/shape.js'
 import { groupBy } from '../../../unit-of-work/group-by.js'
 import type { Runner } from '../../dialect.js'
-import { createTable } from './create.js'
+import { createSchemas, createTable } from './create.js'
+import { changeEnums } from './enums.js'
 import { readTables } from './introspect.js'
 
 /**
  * PostgreSQL keeps a type, a default, a check or an index in words of its own. To learn which, the tables are made as
- * temporary ones, read back and undone.
+ * temporary ones, with the enum types that they ask for, read back and undone.
  */
-export async function normalise(runner: Runner, tables: readonly TableShape[]): Promise<TableShape[]> {
+export async function normalise(
+  runner: Runner,
+  tables: readonly TableShape[],
+  present: SchemaShape,
+): Promise<TableShape[]> {
   const spelled = new Map<TableShape, TableShape>()
   // Each schema takes its turn, since its tables may have the names of another's.
   for (const group of groupBy(tables, table => table.schema)) {
-    const statements = group.flatMap(table => createTable(temporary(table)))
+    const { created, extended, remade } = new EnumChanges(present, group)
+    const statements = [
+      ...createSchemas(created, present.home),
+      ...changeEnums({ created, extended: [], remade: [...remade, ...extended.map(([, to]) => to)] }),
+      ...group.flatMap(table => createTable(temporary(table))),
+    ]
     await runner.query({ sql: ['savepoint settle_spelling', ...statements].join(';\n') })
     const found = await readTables(runner, 's.oid = pg_my_temp_schema()')
     await runner.query({ sql: 'rollback to savepoint settle_spelling' })
