@@ -11,7 +11,7 @@ export function rowsReadBy<Value>(
       const read = readerFor(columns[index]!.type.storage)
       if (!read) continue
       try {
-        for (const row of rows as Row[]) if (row[index] !== null) row[index] = read(row[index] as Value)
+        ;(rows as Row[]).forEach(row => row[index] !== null && (row[index] = read(row[index] as Value)))
       } catch (error) {
         throw named(columns[index]!, error)
       }

@@ -53,12 +53,13 @@ export function setFromRow(
   const { link, leaf, property, index } = column
   let holder = entity as Holder
   if (link) return set(holder, property, linkValue(link.relation, row, unitOfWork))
-  for (const embedded of leaf?.holders ?? []) {
+  if (!leaf) return set(holder, property, valueOfCell(column, row[index]!))
+  for (const embedded of leaf.holders) {
     const inner = holder[embedded.name]
     if (!inner || isAbsent(embedded, row)) return set(holder, embedded.name, buildEmbedded(embedded, row))
     holder = inner as Holder
   }
-  return set(holder, leaf?.key ?? property, valueOfCell(column, row[index]!))
+  return set(holder, leaf.key, valueOfCell(column, row[index]!))
 }
 
 /** A setter that does not tell the other side of a relation. */

@@ -94,7 +94,7 @@ export function identityOf(entity: object, meta = metadataOf(entity)): RowKey | 
   const state = knownState(entity)
   if (state?.snapshot && !state.gone) return rowKey(meta.primaryKey, state.snapshot)
   // Most new entities have no key yet, which is quicker to see than to work out.
-  if (!state?.replaces && meta.primaryKey.some(({ property }) => (Reflect.get(entity, property) ?? null) === null))
+  if (!state?.replaces && ((entity as Record<string, unknown>)[meta.primaryKey[0]!.property] ?? null) === null)
     return undefined
   const key = keyOf(meta, entity)
   return !key || key.some(cell => cell instanceof FutureKey) ? undefined : rowKey(meta.primaryKey, key)

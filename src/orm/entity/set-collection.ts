@@ -22,7 +22,10 @@ export function newCollection(entity: object, relation: ToMany): Members {
 export function ensureMembers(entity: object, relation: ToMany): Members {
   const value: unknown = Reflect.get(entity, relation.name)
   const source = membersIn(value)
-  if (source?.owner === entity) return Object.assign(source, { relation })
+  if (source?.owner === entity) {
+    source.relation = relation
+    return source
+  }
   if (value === undefined) return newCollection(entity, relation)
   if (!Object.isExtensible(entity)) {
     throw new ValidationError(
@@ -60,7 +63,7 @@ export function setCollection(
 
 export function itemsOf(relation: ToMany, value: unknown, unitOfWork: UnitOfWork | undefined): object[] {
   if (Array.isArray(value) || value instanceof Set)
-    return Array.from(value as Iterable<unknown>, item => relatedEntity(relation, item, unitOfWork))
+    return [...(value as Iterable<unknown>)].map(item => relatedEntity(relation, item, unitOfWork))
   throw new ValidationError(
     'INVALID_VALUE',
     `Invalid value for ${relation.label}: expected an array or a collection, got ${kindOf(value)}.`,

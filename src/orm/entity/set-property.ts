@@ -9,12 +9,15 @@ import { Reference } from './reference.js'
 import { relatedEntity } from './related.js'
 import { itemsOf } from './set-collection.js'
 
+const reachesPrototype = (key: string): boolean => key === '__proto__' || key === 'constructor'
+
 /** The keys of `data`, less those that could reach a prototype. */
 export function assignableKeys(data: unknown): string[] {
   if (typeof data !== 'object' || data === null || Array.isArray(data)) {
     throw new ValidationError('INVALID_VALUE', `Expected the data of an entity as an object, got ${kindOf(data)}.`)
   }
-  return Object.keys(data).filter(key => key !== '__proto__' && key !== 'constructor')
+  const keys = Object.keys(data)
+  return keys.some(reachesPrototype) ? keys.filter(key => !reachesPrototype(key)) : keys
 }
 
 /**

@@ -26,9 +26,14 @@ export function keepOriginal(entity: object): void {
 }
 
 /** Whether a new entity's data was spread from another of its class, where the relations in it show that. */
-export function recogniseSpread(copy: EntityState, meta: EntityMetadata, data: object): boolean {
-  const owner = meta.relations.map(({ name }) => membersIn(Reflect.get(data, name))?.owner).find(Boolean)
-  const original = (Reflect.get(data, ORIGINAL) as EntityState | undefined) ?? (owner && stateOf(owner))
+export function recogniseSpread(
+  copy: EntityState,
+  meta: EntityMetadata,
+  data: Record<string | symbol, unknown>,
+): boolean {
+  let owner: object | undefined
+  for (const { name } of meta.relations) owner ??= membersIn(data[name])?.owner
+  const original = (data[ORIGINAL] as EntityState | undefined) ?? (owner && stateOf(owner))
   return original !== undefined && follow(copy, original)
 }
 

@@ -106,14 +106,16 @@ function setSide(entity: object, relation: ToOne, target: unknown): void {
 
 /** Tells the other side that a to-one property has changed from `before`. */
 export function mirror(entity: object, relation: ToOne, before: unknown): void {
-  const { inverse, target, mappedBy } = relation
+  const { inverse } = relation
   const after = targetOf(entity, relation)
   if (!inverse || before === after) return
-  // The owning side is what gets stored, so it is always told.
-  const tells = (other: unknown): other is object =>
-    isEntityOf(target, other) && (mappedBy !== undefined || isNearby(other, entity))
-  if (tells(before) && !isSameRow(before, after)) leave(before, inverse, entity)
-  if (tells(after)) join(after, inverse, entity)
+  if (isTold(before, relation, entity) && !isSameRow(before, after)) leave(before, inverse, entity)
+  if (isTold(after, relation, entity)) join(after, inverse, entity)
+}
+
+/** The owning side is what gets stored, so it is always told. */
+function isTold(other: unknown, { target, mappedBy }: ToOne, entity: object): other is object {
+  return isEntityOf(target, other) && (mappedBy !== undefined || isNearby(other, entity))
 }
 
 function leave(holder: object, relation: Relation, entity: object): void {

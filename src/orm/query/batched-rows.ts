@@ -88,15 +88,13 @@ export async function rowsByOwner(
     const byOwner = new Map<RowKey, Row[]>()
     const wanted = distinct(link.target, asked)
     const select = await reading.print(printer => print(printer, wanted))
-    for (const row of await reading.rows({ ...select, reusable: wanted.length === 1 && hint.where === undefined })) {
-      const owner = identity(
-        link.target,
-        (onward ? row.splice(width) : link.columns.map(column => row[column.index])) as Key,
-      )
+    const found = await reading.rows({ ...select, reusable: wanted.length === 1 && hint.where === undefined })
+    found.forEach(row => {
+      const owner = onward ? identity(link.target, row.splice(width) as Key) : rowKey(link.columns, row)!
       const rows = byOwner.get(owner)
       if (rows) rows.push(row)
       else byOwner.set(owner, [row])
-    }
+    })
     return byOwner
   }
   return reading.isShareable ? reading.session.batcher.join(await kindOf(reading, print), owners, load) : load(owners)

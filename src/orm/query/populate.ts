@@ -1,7 +1,7 @@
-import { ensureMembers } from '../entity/set-collection.js'
 import { identityOf, isEntityOf, isSameRow, keyOf } from '../entity/key-of.js'
 import { isNew } from '../entity/markers.js'
 import type { Members } from '../entity/members.js'
+import { ensureMembers } from '../entity/set-collection.js'
 import { stateOf, type EntityState } from '../entity/state.js'
 import { targetOf } from '../entity/two-way.js'
 import type { EntityMetadata, Relation, ToMany } from '../metadata/model.js'
@@ -144,17 +144,17 @@ export async function loadCollections(
   if (pending.length > 0) {
     const keys = pending.map(({ owner }) => keyOf(mappedBy.target, owner)!)
     const rows = await rowsByOwner(reading, relation, keys, hint)
-    for (const [at, members] of pending.entries()) {
+    pending.forEach((members, at) => {
       const items = reading.entities(target, rows.get(identity(mappedBy.target, keys[at]!)) ?? [], hint, signature)
-      if (!takesRows(members)) continue
+      if (!takesRows(members)) return
       if (refresh) members.edits = undefined
       takeStored(members, relation, items)
       members.partial = hint.where !== undefined
       members.seenThrough = view
-    }
+    })
   }
   const listed: object[] = []
-  for (const members of collections) for (const item of members.items) listed.push(item)
+  collections.forEach(({ items }) => items.forEach(item => listed.push(item)))
   const items = relation.onward ? [...new Set(listed)] : listed
   const areFresh = pending.length === collections.length && !collections.some(members => members.edits)
   return areFresh ? items : complete(reading, target, items, hint, false)

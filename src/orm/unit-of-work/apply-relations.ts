@@ -1,6 +1,6 @@
-import { ensureMembers } from '../entity/set-collection.js'
 import { identityOf, isEntityOf, isSameRow, keyOf } from '../entity/key-of.js'
 import { membersOf, type Members } from '../entity/members.js'
+import { ensureMembers } from '../entity/set-collection.js'
 import { stateOf, type EntityState } from '../entity/state.js'
 import { targetOf } from '../entity/two-way.js'
 import { cellsOf, rowKey } from '../metadata/cells.js'
@@ -23,13 +23,13 @@ export function applyRelations(unitOfWork: UnitOfWork, journal: Journal, { chang
 
   const removed = new RowMap<ChangeSet>()
   let anyRemoved = false
-  for (const change of changes) {
+  changes.forEach(change => {
     if (change.members.length === 0) sides.showPair(change)
     else if (change.operation === 'drop' || change.operation === 'delete' || change.soft) {
       anyRemoved = true
       if (change.operation !== 'drop') removed.of(change.meta).set(rowKey(change.key, change.cells)!, change)
     } else if (change.meta.relations.length > 0) sides.showWrite(change)
-  }
+  })
   if (anyRemoved) sides.showRemovals(removed)
 }
 
@@ -46,8 +46,8 @@ class Sides {
     const written = members.edits
     members.forgetKeys()
     if (!written) return
-    const later = [...written].filter(([, edit]) => edit.at > at)
-    members.edits = later.length > 0 ? new Map(later) : undefined
+    members.edits = undefined
+    written.forEach((edit, item) => edit.at > at && (members.edits ??= new Map()).set(item, edit))
     this.#journal.onUndo(() => (members.edits = new Map([...written, ...(members.edits ?? [])])))
   }
 

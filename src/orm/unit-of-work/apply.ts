@@ -4,7 +4,7 @@ import { ORIGINAL } from '../entity/spread.js'
 import type { EntityState } from '../entity/state.js'
 import { setQuietly } from '../entity/two-way.js'
 import { rowKey } from '../metadata/cells.js'
-import type { Column } from '../metadata/model.js'
+import type { Column, EntityMetadata } from '../metadata/model.js'
 import type { Journal } from '../session/journal.js'
 import type { Transaction } from '../session/transaction.js'
 import { Deferred, matchesCell, type Row } from '../types/value-type.js'
@@ -35,7 +35,7 @@ export function applyChange(unitOfWork: UnitOfWork, { journal }: Transaction, ch
     return
   }
 
-  const hasDerived = meta.columns.some(column => column.derived)
+  const hasDerived = meta.columns.some(isDerived)
   for (const member of change.members) {
     const { state } = member
     if (state.replaces && operation === 'insert') retireOriginals(state, journal)
@@ -44,10 +44,7 @@ export function applyChange(unitOfWork: UnitOfWork, { journal }: Transaction, ch
     state.ancestry = state.replaces = state.patched = state.seenThrough = undefined
     state.verified = returned !== undefined
     state.owner = unitOfWork
-    if (
-      operation === 'insert' ||
-      meta.columns.every(({ index, lazy, derived }) => lazy || derived || snapshot[index] !== undefined)
-    ) {
+    if (operation === 'insert' || isWhole(meta, snapshot)) {
       state.initialized = true
       state.defaults = undefined
     }
@@ -61,6 +58,13 @@ export function applyChange(unitOfWork: UnitOfWork, { journal }: Transaction, ch
   const { state } = change.members[0]!
   const known = unitOfWork.register(state, meta)
   if (known !== state && !change.members.some(member => member.state === known)) known.stale = true
+}
+
+const isDerived = (column: Column): boolean => column.derived
+
+function isWhole({ columns }: EntityMetadata, row: Row): boolean {
+  for (const { index, lazy, derived } of columns) if (!lazy && !derived && row[index] === undefined) return false
+  return true
 }
 
 /** An entity that was on its way to being inserted must not get a second row later. Any other is only a template. */
@@ -100,7 +104,8 @@ function receive(unitOfWork: UnitOfWork, member: Member, change: ChangeSet, jour
     if (Object.is(valueAt(entity, column), value) || column.primary || column.version)
       incoming = incoming ? [...incoming, column] : [column]
   }
-  for (const column of incoming ?? []) {
+  if (!incoming) return snapshot
+  for (const column of incoming) {
     if (!setFromRow(entity, column, snapshot, unitOfWork, journaled(journal, column)))
       snapshot[column.index] = seenCell(member, column)
   }

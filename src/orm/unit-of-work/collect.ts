@@ -11,7 +11,11 @@ import { KeyMap } from './key-map.js'
 import { RowMap } from './row-map.js'
 import type { UnitOfWork } from './unit-of-work.js'
 
-type Candidate = readonly [EntityState, EntityMetadata, Exclude<Intent, 'skip'>]
+interface Candidate {
+  readonly state: EntityState
+  readonly meta: EntityMetadata
+  readonly intent: Exclude<Intent, 'skip'>
+}
 
 /** What a flush has concluded beyond what the entities ask for themselves. */
 export interface Verdicts {
@@ -28,20 +32,20 @@ export function collectChanges(unitOfWork: UnitOfWork, writer: object, verdicts:
   const purged: Candidate[] = []
   const deleted: Candidate[] = []
   const others: Candidate[] = []
-  for (const [state, meta] of unitOfWork.tracked) {
+  unitOfWork.tracked.forEach((state, meta) => {
     const intent = verdicts.intentFor(state) ?? intentOf(state)
-    if (intent === 'skip' && !state.gone) continue
+    if (intent === 'skip' && !state.gone) return
     if (state.writer?.pending && state.writer !== writer) throw writtenElsewhere(meta)
     unitOfWork.checkSchema(state, meta, 'save')
-    if (intent === 'skip' || (intent === 'save' && isClean(state, meta))) continue
-    ;(intent === 'purge' ? purged : intent === 'delete' ? deleted : others).push([state, meta, intent])
-  }
+    if (intent === 'skip' || (intent === 'save' && isClean(state, meta))) return
+    ;(intent === 'purge' ? purged : intent === 'delete' ? deleted : others).push({ state, meta, intent })
+  })
   if (purged.length + deleted.length + others.length === 0) return []
 
   const collector = new Collector(unitOfWork, verdicts)
   // Deletions go first, because they change what other objects with the same key mean.
   for (const group of [purged, deleted, others])
-    for (const [state, meta, intent] of group) collector.add(state, meta, intent)
+    group.forEach(({ state, meta, intent }) => collector.add(state, meta, intent))
   return collector.changes
 }
 
@@ -88,16 +92,11 @@ class Collector {
     if (deletion && !isRemoval(intent)) return this.#addBesideDeletion(member, meta, intent, deletion)
     // One object's hard delete is not softened by another's.
     const isSoft = intent === 'delete' && deletion?.operation !== 'delete'
-    this.#merge(
-      diff(
-        member,
-        meta,
-        intent,
-        isSoft
-          ? () => deletion?.cells[meta.softDelete!.column.index] ?? this.#verdicts.stampFor(state, meta)
-          : undefined,
-      ),
-    )
+    this.#merge(diff(member, meta, intent, isSoft ? this.#stamper(state, meta, deletion) : undefined))
+  }
+
+  #stamper(state: EntityState, meta: EntityMetadata, deletion: ChangeSet | undefined): () => Cell {
+    return () => deletion?.cells[meta.softDelete!.column.index] ?? this.#verdicts.stampFor(state, meta)
   }
 
   /** A copy that was made before its original was inserted has yet to learn the key. */

@@ -1,9 +1,9 @@
-import { Fragment } from '../query/printer.js'
 import { holderOf } from '../entity/column-values.js'
+import { Fragment } from '../query/printer.js'
 
-import { relatedEntity } from '../entity/related.js'
 import type { EntityManager } from '../entity-manager.js'
 import { defaultFor } from '../entity/defaults.js'
+import { relatedEntity } from '../entity/related.js'
 import { ValidationError } from '../errors.js'
 import { cellToStore, rowKey } from '../metadata/cells.js'
 import type { Column } from '../metadata/model.js'
@@ -14,14 +14,14 @@ import type { ChangeSet, Member } from './change-set.js'
 /** Adds to change sets what the caller left out, and refuses those that cannot be written. */
 export function completeChanges(changes: readonly ChangeSet[], em: EntityManager, journal: Journal): void {
   const completion = new Completion(em, journal)
-  for (const change of changes) {
+  changes.forEach(change => {
     if (change.operation === 'upsert' && rowKey(change.key, change.cells) === undefined) change.operation = 'insert'
     if (change.operation === 'insert') completion.insert(change)
     else if (change.operation === 'upsert') completion.upsert(change)
     else if (change.operation === 'update') completion.update(change)
-    else continue
+    else return
     for (const member of change.members) if (!Object.isExtensible(member.state.entity)) checkReceives(change, member)
-  }
+  })
 }
 
 class Completion {

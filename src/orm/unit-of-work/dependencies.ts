@@ -60,18 +60,17 @@ function addLinks(
   futureKeys: FutureKeys,
 ): void {
   const created = new RowMap<ChangeSet>()
-  for (const change of changes) {
+  changes.forEach(change => {
     const key = creates(change) ? rowKey(change.meta.primaryKey, change.cells) : undefined
     if (key !== undefined) created.of(change.meta).set(key, change)
-  }
-  for (const change of changes) {
+  })
+  changes.forEach(change => {
     for (const { columns, target, foreignKey } of linksOf(change)) {
-      const add = (from: ChangeSet): unknown =>
-        found.push({ from, to: change, reason: 'links to', columns, isKnown: true })
       let awaited: ChangeSet | undefined
       for (const { index } of columns) {
         const cell = change.cells[index]
-        if (cell instanceof FutureKey) add((awaited = futureKeys.sourceOf(cell, columns[0]!)))
+        if (cell instanceof FutureKey)
+          found.push(linksTo((awaited = futureKeys.sourceOf(cell, columns[0]!)), change, columns))
       }
       const isChecked =
         foreignKey && foreignKey.deferMode !== 'deferred' && !isDelete(change) && tables.has(target.table)
@@ -80,9 +79,13 @@ function addLinks(
           ? created.get(target, rowKey(target.primaryKey, cellsOf(columns, change.cells)))
           : undefined
       // A row may point at its own key, if that is known.
-      if (byKey && byKey !== change && byKey !== awaited) add(byKey)
+      if (byKey && byKey !== change && byKey !== awaited) found.push(linksTo(byKey, change, columns))
     }
-  }
+  })
+}
+
+function linksTo(from: ChangeSet, to: ChangeSet, columns: readonly Column[]): Dependency {
+  return { from, to, reason: 'links to', columns, isKnown: true }
 }
 
 function linksOf({ meta }: ChangeSet): readonly ToOne[] {

@@ -22,7 +22,8 @@ export function primaryKeyOf(
   const stored = state.gone ? undefined : state.snapshot
   const known = stored ?? state.ancestry?.snapshot
   for (const column of meta.primaryKey) {
-    const [value, cell] = [values[column.index], known?.[column.index]]
+    const value = values[column.index]
+    const cell = known?.[column.index]
     const isSet = value !== undefined && value !== null
     // The stored cell is kept where it matches, because it may be more exact than the value.
     if (isSet)
@@ -44,7 +45,7 @@ export function primaryKeyOf(
 /** Whether the caller gave the whole key, and not, say, a field initialiser that makes up a UUID. */
 function isGivenKey({ state, given, baseline }: Member, key: readonly Column[]): boolean {
   if (rowKey(key, given) === undefined) return false
-  return baseline !== undefined || key.some(column => !holdsDefault(state, column))
+  return baseline !== undefined || !state.defaults || key.some(column => !holdsDefault(state, column))
 }
 
 /**
@@ -175,9 +176,8 @@ function upsertKey(member: Member, meta: EntityMetadata): readonly Column[] {
     given[index] = undefined
   }
 
-  const keys = meta.table.keys.filter(({ columns }) => !chosen || columns === chosen)
-  const whollyGiven = keys.find(({ columns }) => rowKey(columns, given) !== undefined)
-  if (whollyGiven) return whollyGiven.columns
+  const keys = chosen ? meta.table.keys.filter(({ columns }) => columns === chosen) : meta.table.keys
+  for (const { columns } of keys) if (rowKey(columns, given) !== undefined) return columns
 
   // A part of a key may be left to its default.
   const known: Row = []

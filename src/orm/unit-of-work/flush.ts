@@ -145,12 +145,7 @@ async function writeRound(
   const plan = prepare(session, transaction, changes, futureKeys, limits)
   unitOfWork.waiting.clear()
 
-  for (const { members } of changes) {
-    for (const { state } of members) {
-      journal.keep(state)
-      state.writer = transaction.root.outcome
-    }
-  }
+  claim(changes, transaction)
   try {
     const needsCheck = limits.isEnforced && (await limits.chooseChecks(gathered))
     const written = await resendingOnDeadlock(plan, transaction, async () => {
@@ -164,17 +159,27 @@ async function writeRound(
     transaction.ledger.push(changes)
     if (needsCheck) await limits.check(gathered, transaction)
     transaction.checkOpen()
-    for (const change of changes) if (change.operation === 'drop') applyChange(unitOfWork, transaction, change)
-    for (const change of written) {
+    changes.forEach(change => change.operation === 'drop' && applyChange(unitOfWork, transaction, change))
+    written.forEach(change => {
       applyChange(unitOfWork, transaction, change)
       if (!mayCommitAlone) noteVersion(unitOfWork, transaction, change)
-    }
+    })
     applyRelations(unitOfWork, journal, gathered)
   } catch (error) {
     // Some of the batches may be in the transaction, and the caller may catch this error.
     transaction.doom(error)
     throw error
   }
+}
+
+/** Notes who is writing the entities, and how they were before. */
+function claim(changes: readonly ChangeSet[], { journal, root }: Transaction): void {
+  changes.forEach(({ members }) => {
+    for (const { state } of members) {
+      journal.keep(state)
+      state.writer = root.outcome
+    }
+  })
 }
 
 /** Nothing has been sent yet, so a failure here leaves the transaction usable. */

@@ -37,13 +37,13 @@ export class FutureKeys {
       const known = operation === 'insert' ? early(cells[cell.part], column, depth + 1) : undefined
       return known === undefined || known instanceof FutureKey ? cell : known
     }
-    for (const { meta, cells, operation } of this.#changes) {
-      if (operation === 'drop') continue
+    this.#changes.forEach(({ meta, cells, operation }) => {
+      if (operation === 'drop') return
       for (const { columns } of meta.table.links) {
         for (const column of columns)
           if (cells[column.index] instanceof FutureKey) cells[column.index] = early(cells[column.index], column, 0)
       }
-    }
+    })
   }
 
   /** The changes whose keys a batch needs, and which only the database's answer will tell. */
@@ -70,11 +70,11 @@ export class FutureKeys {
     visit: (source: ChangeSet, part: number, cells: Row, column: Column) => void,
   ): void {
     if (batch.operation === 'lock' || batch.meta.table.links.length === 0) return
-    for (const { cells, meta } of batch.rows) {
+    batch.rows.forEach(({ cells, meta }) => {
       for (const column of meta.stored) {
         const cell = cells[column.index]
         if (cell instanceof FutureKey) visit(this.sourceOf(cell, column), cell.part, cells, column)
       }
-    }
+    })
   }
 }

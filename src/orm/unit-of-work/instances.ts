@@ -57,8 +57,10 @@ export class Instances {
       key !== meta.primaryKey &&
       !this.#located.has(members[0]!.state) &&
       meta.table.links.some(({ inverse, columns }) => inverse?.cascadesRemove && cells[columns[0]!.index] !== undefined)
-    const upserts = changes.filter(mayRescue)
-    if (upserts.length === 0 || !changes.some(({ operation, soft }) => operation === 'delete' || soft)) return undefined
+    const upserts = changes.some(({ operation, soft }) => operation === 'delete' || soft)
+      ? changes.filter(mayRescue)
+      : []
+    if (upserts.length === 0) return undefined
     return lookups()
       .upsertTargets(upserts)
       .then(keys => {

@@ -9,8 +9,8 @@ import { cellsOf } from '../metadata/cells.js'
 import type { EntityMetadata, ToOne } from '../metadata/model.js'
 import type { Cell } from '../types/value-type.js'
 import { groupBy } from './group-by.js'
-import { settledKey } from './lookups.js'
 import { pointsAt, type Instances } from './instances.js'
+import { settledKey } from './lookups.js'
 import type { UnitOfWork } from './unit-of-work.js'
 
 export interface Orphans {
@@ -23,7 +23,7 @@ export interface Orphans {
 export function findOrphans(unitOfWork: UnitOfWork, instances: Instances): Orphans {
   const orphans: Orphans = { found: new Set(), unread: [] }
   const abandoned: (readonly [ToOne, Cell[]])[] = []
-  for (const [state, meta] of unitOfWork.tracked) {
+  unitOfWork.tracked.forEach((state, meta) => {
     for (const relation of meta.relations) {
       if (relation.kind !== 'toOne' || relation.mappedBy || !(relation.inverse ?? relation.orphanRemoval)) continue
       const value = state.entity[relation.name]
@@ -51,7 +51,7 @@ export function findOrphans(unitOfWork: UnitOfWork, instances: Instances): Orpha
       else if (removesSelf) orphans.found.add(state)
       if (relation.orphanRemoval && !pointsAt(relation, holder ?? value, before)) abandoned.push([relation, before])
     }
-  }
+  })
   for (const group of groupBy(abandoned, ([relation]) => relation)) {
     const taken = takenTargets(unitOfWork, group[0]![0])
     for (const [relation, key] of group) {

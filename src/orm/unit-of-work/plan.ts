@@ -36,7 +36,8 @@ function batchesOfClass(rows: ChangeSet[]): WriteBatch<ChangeSet>[] {
   if (operation === 'insert') return groupBy(rows, change => change.key).map(insertBatch)
   if (operation === 'upsert') return upsertGroups(rows).map(upsertBatch)
   // SQL as a value is a part of the statement's text.
-  const holdsSql = ({ cells }: ChangeSet): boolean => cells.some(cell => cell instanceof Fragment)
+  const isSql = (cell: unknown): boolean => cell instanceof Fragment
+  const holdsSql = ({ cells }: ChangeSet): boolean => cells.some(isSql)
   const anyHoldsSql = rows.some(holdsSql)
   return groupBy(
     rows,
@@ -50,8 +51,6 @@ function batchesOfClass(rows: ChangeSet[]): WriteBatch<ChangeSet>[] {
  * cannot if both lock their rows by table rank, and within a table by key.
  */
 function withLocks(batches: readonly WriteBatch<ChangeSet>[]): Batch<ChangeSet>[] {
-  const exists = (change: ChangeSet): boolean =>
-    !change.stepOf && change.key.every(({ index }) => !(change.cells[index] instanceof FutureKey))
   const changing = batches.filter(batch => batch.operation !== 'insert' && batch.rows.some(exists))
   const isInOrder = changing.every(
     (batch, at) => at === 0 || changing[at - 1]!.meta.table.rank <= batch.meta.table.rank,
@@ -66,6 +65,11 @@ function withLocks(batches: readonly WriteBatch<ChangeSet>[]): Batch<ChangeSet>[
   }
   const before = new Map(locks.filter(({ rows }) => rows.length > 1).map(({ first, rows }) => [first, lockBatch(rows)]))
   return batches.flatMap((batch): Batch<ChangeSet>[] => (before.has(batch) ? [before.get(batch)!, batch] : [batch]))
+}
+
+function exists({ stepOf, key, cells }: ChangeSet): boolean {
+  for (const { index } of key) if (cells[index] instanceof FutureKey) return false
+  return !stepOf
 }
 
 function lockBatch(existing: readonly ChangeSet[]): LockBatch<ChangeSet> {

@@ -56,17 +56,16 @@ class Pass {
   /** @returns whether it changed the graph */
   run(): boolean {
     const { tracked } = this.#unitOfWork
-    for (const [state] of tracked) if (state.replaces) this.#succeed(state)
+    tracked.forEach(state => state.replaces && this.#succeed(state))
     // It is iterated to its end even as it grows, so it is the queue too.
-    for (const [state, { relations }] of tracked) {
-      if (relations.length === 0) continue
-      const intent = intentOf(state)
-      if (intent === 'skip') continue
+    tracked.forEach((state, { relations }) => {
+      const intent = relations.length === 0 ? 'skip' : intentOf(state)
+      if (intent === 'skip') return
       for (const relation of relations) {
         if (relation.kind === 'toOne') this.#visitLink(state, relation, isRemoval(intent))
         else this.#visitCollection(state, relation, isRemoval(intent))
       }
-    }
+    })
     this.graph.at = editClock()
     return this.#changed
   }
@@ -140,7 +139,7 @@ class Pass {
     if (this.#successors.size > 0) this.#replaceSuperseded(members, relation)
     if (!relation.onward) this.#settleLinks(state, members, relation)
     if (members.edits || members.replacing || !state.snapshot || state.gone) this.graph.collections.push(members)
-    if (relation.cascadesPersist) for (const item of members.items) this.#follow(item, isLeaving)
+    if (relation.cascadesPersist) members.items.forEach(item => this.#follow(item, isLeaving))
   }
 
   /** The property was given an array, or another entity's collection, by a plain assignment. */
@@ -173,7 +172,7 @@ class Pass {
       originals.push(original.entity)
     const isOwner = (holder: unknown): boolean => isSameRow(holder, owner) || originals.includes(holder)
 
-    for (const [item, { own, present }] of members.edits ?? []) {
+    members.edits?.forEach(({ own, present }, item) => {
       const holder = targetOf(item, mappedBy)
       if (own && (present || holder !== undefined)) {
         members.note(item, present, false)
@@ -186,10 +185,10 @@ class Pass {
       if (stateOf(item).snapshot && !this.#unitOfWork.tracked.has(stateOf(item)) && (own || !this.#onlyUnsaved)) {
         this.#unitOfWork.track(stateOf(item), this.#unitOfWork.metadata.of(item))
       }
-    }
-    for (const item of members.items) {
+    })
+    members.items.forEach(item => {
       const holder = targetOf(item, mappedBy)
-      if (holder === owner || holder === undefined) continue
+      if (holder === owner || holder === undefined) return
       const original = originals.includes(holder) ? stateOf(holder as object) : undefined
       const isRoot = original && this.#unitOfWork.tracked.has(original) && !this.#unitOfWork.reached.has(original)
       if (original && !isRoot && !this.#successors.has(original)) {
@@ -198,7 +197,7 @@ class Pass {
       } else if (!isSameRow(holder, owner) && (!original || isRoot)) {
         members.exclude(item)
       }
-    }
+    })
   }
 }
 

@@ -9,7 +9,8 @@ type Entry = readonly [EntityState, EntityMetadata]
  */
 export class Tracked implements Iterable<Entry> {
   size = 0
-  #entries: (Entry | undefined)[] = []
+  #states: (EntityState | undefined)[] = []
+  #metas: EntityMetadata[] = []
   /** The places of the states that remember one in another unit of work. */
   #guests: Map<EntityState, number> | undefined
 
@@ -19,53 +20,58 @@ export class Tracked implements Iterable<Entry> {
 
   get(state: EntityState): EntityMetadata | undefined {
     const place = this.#placeOf(state)
-    return place === undefined ? undefined : this.#entries[place]![1]
+    return place === undefined ? undefined : this.#metas[place]
   }
 
   set(state: EntityState, meta: EntityMetadata): void {
     const place = this.#placeOf(state)
-    if (place !== undefined) {
-      if (this.#entries[place]![1] !== meta) this.#entries[place] = [state, meta]
-      return
-    }
+    if (place !== undefined) return void (this.#metas[place] = meta)
     this.size++
-    if (state.trackedIn) (this.#guests ??= new Map()).set(state, this.#entries.length)
-    else [state.trackedIn, state.place] = [this, this.#entries.length]
-    this.#entries.push([state, meta])
+    if (state.trackedIn) (this.#guests ??= new Map()).set(state, this.#states.length)
+    else {
+      state.trackedIn = this
+      state.place = this.#states.length
+    }
+    this.#states.push(state)
+    this.#metas.push(meta)
   }
 
   delete(state: EntityState): void {
     const place = this.#placeOf(state)
     if (place === undefined) return
     this.size--
-    this.#entries[place] = undefined
+    this.#states[place] = undefined
     if (!this.#guests?.delete(state)) state.trackedIn = undefined
   }
 
   clear(): void {
-    for (const entry of this.#entries) if (entry?.[0].trackedIn === this) entry[0].trackedIn = undefined
+    this.forEach(state => state.trackedIn === this && (state.trackedIn = undefined))
     this.size = 0
-    this.#entries = []
+    this.#states = []
+    this.#metas = []
     this.#guests = undefined
   }
 
   /** Closes the gaps that deletes have left, if they are many. No iteration may be under way. */
   compact(): void {
-    if (this.#entries.length <= 2 * this.size) return
+    if (this.#states.length <= 2 * this.size) return
     const entries = [...this]
     this.clear()
     for (const [state, meta] of entries) this.set(state, meta)
   }
 
-  /** It also reaches what is added meanwhile. */
-  [Symbol.iterator](): Iterator<Entry> {
-    let place = 0
-    return {
-      next: () => {
-        while (place < this.#entries.length && !this.#entries[place]) place++
-        const value = this.#entries[place++]
-        return { done: value === undefined, value } as IteratorResult<Entry>
-      },
+  /** It also reaches what is added meanwhile. Unlike the iterator, it makes no garbage. */
+  forEach(visit: (state: EntityState, meta: EntityMetadata) => void): void {
+    for (let place = 0; place < this.#states.length; place++) {
+      const state = this.#states[place]
+      if (state) visit(state, this.#metas[place]!)
+    }
+  }
+
+  *[Symbol.iterator](): Iterator<Entry> {
+    for (let place = 0; place < this.#states.length; place++) {
+      const state = this.#states[place]
+      if (state) yield [state, this.#metas[place]!]
     }
   }
 

@@ -208,7 +208,7 @@ export class UnitOfWork {
   }
 
   clear(): void {
-    for (const [state] of this.tracked) state.scheduled = undefined
+    this.tracked.forEach(state => (state.scheduled = undefined))
     this.tracked.clear()
     this.reached.clear()
     this.identities.clear()

@@ -50,11 +50,15 @@ export async function writeBatch(batch: Batch, context: WriteContext): Promise<O
   if (batch.operation === 'delete') return remove(batch, context)
 
   const { rows, columns } = batch
-  const isAlike = (a: BatchRow, b: BatchRow): boolean =>
-    columns.every(({ index }) => {
-      const [one, other] = [a.cells[index], b.cells[index]]
-      return (one === undefined) === (other === undefined) && !(one instanceof Fragment || other instanceof Fragment)
-    })
+  const isAlike = (a: BatchRow, b: BatchRow): boolean => {
+    for (const { index } of columns) {
+      const one = a.cells[index]
+      const other = b.cells[index]
+      if ((one === undefined) !== (other === undefined) || one instanceof Fragment || other instanceof Fragment)
+        return false
+    }
+    return true
+  }
   // New rows get their keys in the order in which they are written.
   const runs = runsOf(rows, isAlike)
   if (runs.length === 1) return writeAlike(batch, rows, context)
