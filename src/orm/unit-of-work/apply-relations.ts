@@ -19,7 +19,7 @@ export function applyRelations(unitOfWork: UnitOfWork, journal: Journal, { chang
   for (const members of graph.collections) sides.forgetEdits(members, graph.at)
   for (const [state, relation] of graph.inverses)
     sides.settleTo(state, relation, targetOf(state.entity, relation) as object | null)
-  for (const state of orphans ?? []) journal.set(state, 'orphaned', true)
+  for (const state of orphans!) journal.set(state, 'orphaned', true)
 
   const removed = new RowMap<ChangeSet>()
   let anyRemoved = false

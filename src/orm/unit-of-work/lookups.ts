@@ -56,9 +56,7 @@ export class Lookups {
     const reading = this.#reading({ withDeleted: true })
     for (const key of new Set(changes.map(change => change.key))) {
       const group = changes.filter(
-        change =>
-          change.key === key &&
-          cellsOf(key, change.cells).every(cell => (cell ?? null) !== null && !(cell instanceof Deferred)),
+        change => change.key === key && cellsOf(key, change.cells).every(cell => !(cell instanceof Deferred)),
       )
       if (group.length === 0) continue
       const { root, keys } = group[0]!.meta.table

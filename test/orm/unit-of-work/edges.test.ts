@@ -111,6 +111,12 @@ onEachDatabase({ entities: [...library, Account, Board, Pet, Cat, Dog, Memo, Kno
       expect(await alive('card')).toEqual(['1'])
     })
 
+    test('a restore keeps a new entity that its link is given', async () => {
+      await db.save(() => new Board({ id: 1, $forDelete: true }))
+      await db.save(() => new Board({ id: 1, photo: new Photo(), $forRestore: true }))
+      expect([await alive('photo'), await db.column('board', 'photo_id')]).toEqual([['2'], [2, null]])
+    })
+
     test('a restore needs a key', async () => {
       expect(await codeOf(db.save(() => new Board({ $forRestore: true })))).toBe('KEY_MISSING')
     })
