@@ -170,3 +170,29 @@ onEachDatabase({ entities: [Secret], filters: { owner: { cond: ({ owner }) => ({
     ]).toEqual(['FILTER_VIOLATION', ['a']])
   })
 })
+
+const Vault = entity(
+  'Vault',
+  { owner: p.string(), key: () => p.oneToOne(Key).mappedBy('vault') },
+  { filters: { owner: { cond: args => ({ owner: args.owner }), default: true } } },
+)
+const Key = entity('Key', { vault: () => p.oneToOne(Vault).inversedBy('key').nullable() })
+
+onEachDatabase(
+  {
+    entities: [Vault, Key],
+    seed: "insert into vault (owner) values ('a'), ('b'); insert into \"key\" (vault_id) values (1), (2)",
+  },
+  db => {
+    test("a one-to-one cannot be cleared from the side of another tenant's row", async () => {
+      const clear = id =>
+        db.save(() => {
+          em().setFilterParams('owner', { owner: 'a' })
+          return Object.assign(em().getReference(Vault, id), { key: null })
+        })
+      await expect(clear(2)).rejects.toThrow()
+      await clear(1)
+      expect(await db.column('key', 'vault_id')).toEqual([null, 2])
+    })
+  },
+)

@@ -155,4 +155,25 @@ onEachDatabase({ entities: library, seed: SHELF }, db => {
       expect.arrayContaining([{ code: 'war' }]),
     ])
   })
+
+  test.each(['before', 'after'])('children follow a copy that only a relation leads to, met %s them', async order => {
+    await db.save(() => {
+      const draft = new Book({ title: 'draft' })
+      const chapter = new Chapter({ number: 1, book: draft })
+      const author = new Author({ name: 'Di', favourite: patch(draft, { title: 'final' }) })
+      return order === 'before' ? author : [chapter, author]
+    })
+    expect(
+      await db.lines('select title, number from book left join chapter on book_id = book.id where book.id > 3'),
+    ).toEqual(['final 1'])
+  })
+
+  test('an upsert that finds no row has nothing that its items could replace', async () => {
+    await db.save(() => new Author({ name: 'Di', books: [3], $forUpsert: true }))
+    expect(await db.lines('select name from book join author on author.id = author_id order by book.id')).toEqual([
+      'Ann',
+      'Ann',
+      'Di',
+    ])
+  })
 })

@@ -117,6 +117,20 @@ onEachDatabase({ entities: [...library, Account, Board, Pet, Cat, Dog, Memo, Kno
       expect([await alive('photo'), await db.column('board', 'photo_id')]).toEqual([['2'], [2, null]])
     })
 
+    test('a loaded child that is marked itself goes for good with its parent', async () => {
+      await db.run(async () => {
+        const board = await em().findOneOrFail(Board, 1, { populate: ['cards'] })
+        board.cards[0].$forDelete = board.$forHardDelete = true
+      })
+      expect(await db.rows('card')).toEqual([])
+    })
+
+    test('an upserted child does not stand for a stored one that lacks its key', async () => {
+      await db.query('update card set code = null where id = 2')
+      await db.save(() => new Board({ id: 1, cards: [new Card({ code: 'a', $forUpsert: true })], $forUpdate: true }))
+      expect(await db.column('card', 'board_id')).toEqual([1, null])
+    })
+
     test('a restore needs a key', async () => {
       expect(await codeOf(db.save(() => new Board({ $forRestore: true })))).toBe('KEY_MISSING')
     })
