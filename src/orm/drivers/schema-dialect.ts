@@ -47,6 +47,8 @@ export interface SchemaDialect {
 
   /** Runs a statement of `alter`, where that takes more than sending it. */
   apply?<Outcome>(runner: Runner, sql: string, send: () => Promise<Outcome>): Promise<Outcome>
+  /** Whether a statement failed only because what it uses was made in the same transaction. */
+  awaitsCommit?(error: unknown): boolean
   /** Throws if the changes so far have broken a constraint that was not being checked. */
   verify?(runner: Runner): Promise<void>
   /** What the statements of `alter` need around them when they are run by hand. */

@@ -201,7 +201,7 @@ export abstract class Finders extends ManagerContext {
     const { disableIdentityMap, ...rest } = options
     checkChoice('find', 'disableIdentityMap', disableIdentityMap, [true, false])
     if (!disableIdentityMap) return read(this.session(), rest)
-    const apart = this.anySession().withOwnUnitOfWork(undefined)
+    const apart = this.anySession().readingApart()
     return read(apart, rest).finally(() => apart.unitOfWork.end())
   }
 

@@ -113,7 +113,8 @@ export async function findByCursor(
   const source = rootOf(meta)
   let terms: Term[] = []
   const select = await reading.prepare(printer => {
-    const given = readTerms(printer, source, options.orderBy ?? meta.orderBy)
+    const asked = readTerms(printer, source, options.orderBy)
+    const given = asked.length > 0 ? asked : readTerms(printer, source, meta.orderBy)
     if (given.some(term => !term.column))
       throw invalidOption('findByCursor', 'orderBy', 'made of properties, not of SQL')
     terms = totalOrder(printer, source, given)

@@ -110,12 +110,12 @@ export async function findOneOrFail(
   {
     failHandler = session.database.defaults.findOneOrFailHandler,
     ...options
-  }: ReadOptions & { failHandler?: (entityName: string, where: unknown) => Error } = {},
+  }: ReadOptions & { failHandler?: (entityName: string, where: unknown) => Error | Promise<Error> } = {},
 ): Promise<object> {
   const entity = await findOne(session, meta, where, options)
   if (entity) return entity
   throw (
-    failHandler?.(meta.name, where) ??
+    (await failHandler?.(meta.name, where)) ??
     new NotFoundError(`${meta.name} not found (${inspect(where, { breakLength: Infinity })})`)
   )
 }
@@ -138,6 +138,7 @@ export async function count(
 
 /** The part of a finder's options that a count of the same rows takes. */
 export function countOptions(options: ReadOptions = {}): ReadOptions {
-  const { filters, cache, flushMode, connectionType, logging, loggerContext } = options
+  const { filters, cache, connectionType, logging, loggerContext } = options
+  const flushMode = options.disableIdentityMap ? 'commit' : options.flushMode
   return { filters, cache, flushMode, connectionType, logging, loggerContext }
 }

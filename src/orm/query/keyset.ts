@@ -4,16 +4,19 @@ import { all, any, type Printer, type Source } from './printer.js'
 
 /** The key makes an order total, so that rows with equal values are neither skipped nor repeated. */
 export function totalOrder(printer: Printer, source: Source, given: readonly Term[]): Term[] {
-  return [...given, ...keyTerms(printer, source).filter(key => !given.some(term => term.sql === key.sql))]
+  const terms = [...given, ...keyTerms(printer, source).filter(key => !given.some(term => term.sql === key.sql))]
+  return terms.map(term => ({ ...term, rank: term.column && printer.dialect.rankOf?.(term.column) }))
 }
 
 /** The rows that come after these cells in the order. */
 export function printBeyond(printer: Printer, terms: readonly Term[], cells: readonly Cell[]): string {
   const { dialect } = printer
   const [term, cell] = [terms[0]!, cells[0]!]
-  const { sql, descending, nullable } = term
+  const { sql, descending, nullable, rank } = term
   const compare = (operator: '$eq' | '$gt' | '$lt' | '$gte' | '$lte'): string =>
-    dialect.compare(term.column!, sql, operator, cell, printer)
+    rank
+      ? `${rank(sql)} ${dialect.operator(operator)} ${rank(printer.cell(term.column!, cell))}`
+      : dialect.compare(term.column!, sql, operator, cell, printer)
   const nullsAreLast = nullable && (term.nulls ? term.nulls === 'last' : dialect.sortsNullsHigh !== descending)
   const later =
     cell === null

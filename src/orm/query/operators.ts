@@ -20,6 +20,8 @@ export interface Subject {
   readonly isNoText?: boolean
   /** Each call may bind values. */
   sql(): string
+  /** What a pattern is matched against, where `sql` is not text as it stands. */
+  readonly text?: () => string
   /** What is NULL if the subject is, where `sql` is several columns. */
   readonly witness?: string
   compare(operator: Comparison, operand: unknown): string
@@ -104,11 +106,12 @@ function printOneOf(subject: Subject, operator: string, operand: unknown): strin
 function printMatch(subject: Subject, operator: TextMatch, pattern: unknown): string {
   const { printer, source, name } = subject
   if (subject.isNoText) throw invalidCondition(source, `${operator} needs a text column, and "${name}" is none`)
+  const text = subject.text?.() ?? subject.sql()
   try {
-    if (operator === '$re' && isRegExp(pattern)) return printer.dialect.matchRegExp(subject.sql(), pattern, printer)
+    if (operator === '$re' && isRegExp(pattern)) return printer.dialect.matchRegExp(text, pattern, printer)
     const operand =
       pattern instanceof Fragment ? `(${pattern.print(printer, source.alias)})` : printer.add(encodeText(pattern))
-    return printer.dialect.match(subject.sql(), operator, operand)
+    return printer.dialect.match(text, operator, operand)
   } catch (error) {
     if (!(error instanceof InvalidValue)) throw error
     throw new ValidationError('INVALID_VALUE', `Invalid value for ${source.meta.name}.${name}: ${error.message}.`)
@@ -140,6 +143,7 @@ export function columnSubject(printer: Printer, source: Source, column: Column):
         printer,
       ),
     isNoText: !['string', 'character', 'text', 'binary', 'other'].includes(kind),
+    text: column.enumType && (() => `cast(${sql()} as text)`),
     isValue: () => kind === 'array' || kind === 'json',
     special: (key, operand, depth) =>
       key === '$size' && element

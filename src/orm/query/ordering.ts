@@ -47,10 +47,14 @@ export interface Term extends Ordering {
   readonly nullable: boolean
   /** The way to its value from the entity. */
   readonly path: readonly string[]
+  /** Turns a value into what is sorted in its place. */
+  readonly rank?: (sql: string) => string
 }
 
 export function printTerms(printer: Printer, terms: readonly Term[]): string {
-  return terms.length > 0 ? ` order by ${terms.map(term => printer.dialect.orderBy(term.sql, term)).join(', ')}` : ''
+  return terms.length > 0
+    ? ` order by ${terms.map(term => printer.dialect.orderBy(term.rank?.(term.sql) ?? term.sql, term)).join(', ')}`
+    : ''
 }
 
 export function keyTerms(printer: Printer, source: Source): Term[] {

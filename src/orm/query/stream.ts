@@ -46,7 +46,7 @@ export async function* stream(
   const query = { source: rootOf(meta), selection: selectionFor(meta, hint), where, orderBy, limit, offset, chunkSize }
   const chunks = (await ServerCursor.isPossible(session)) ? fromCursor : byPages
   for await (const { rows, transaction } of chunks(new Reading(session, { ...options, cache: false }), query)) {
-    const chunk = session.withOwnUnitOfWork(transaction)
+    const chunk = session.readingApart(transaction)
     const reading = new Reading(chunk, { ...options, cache: false })
     const entities = reading.entities(meta, rows, hint, await reading.signature(meta))
     await populateResult(reading, meta, entities, hint)

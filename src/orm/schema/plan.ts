@@ -38,9 +38,11 @@ export async function diffDatabase(
   const local = <T extends { schema?: string }>(name: T): T =>
     name.schema === home ? { ...name, schema: undefined } : name
   // An enum type that no entity names may be someone else's.
-  const named = new Set(enumsOf(wanted).map(type => tableKey(type, home)))
-  const own = (type: EnumShape | undefined): EnumShape | undefined =>
-    type && named.has(tableKey(type, home)) ? local(type) : undefined
+  const named = new Map(enumsOf(wanted).map(type => [tableKey(type, home), type]))
+  const own = (type: EnumShape | undefined): EnumShape | undefined => {
+    const ours = type && named.get(tableKey(type, home))
+    return ours && { ...ours, values: type.values }
+  }
   const present = tables
     .filter(table => !options.spares?.(table))
     .map(table =>

@@ -244,6 +244,13 @@ export class Session {
     return child
   }
 
+  /** A child for reading entities that this session is not to track. */
+  readingApart(transaction?: Transaction): Session {
+    const child = this.withOwnUnitOfWork(transaction)
+    if (!this.em.isShared) child.unitOfWork.readsFor = this.unitOfWork
+    return child
+  }
+
   /** Resolves when the running flush or child has finished. */
   get busy(): Promise<void> | undefined {
     return this.#busy

@@ -55,7 +55,7 @@ export function valueTypeFor(storage: Storage, as?: Presentation, items?: readon
     )
   }
   const type = scalarType(storage, as)
-  return items ? enumType(type, items) : type
+  return items ? enumType(type, items, storage.kind === 'other') : type
 }
 
 function scalarType(storage: Storage, as: Presentation | undefined): ValueType {

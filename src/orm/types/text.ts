@@ -35,14 +35,15 @@ export function uuidType(storage: Storage): ValueType {
   }
 }
 
-/** Narrows a text or integer type to a list of values. */
-export function enumType(base: ValueType, items: readonly (string | number)[]): ValueType {
+/**
+ * Narrows a text or integer type to a list of values.
+ * @param isNative the database has a type for it, and so cannot even compare it with another value
+ */
+export function enumType(base: ValueType, items: readonly (string | number)[], isNative: boolean): ValueType {
   const allowed = new Set<Cell>(items)
-  return {
-    ...base,
-    checkFit(cell: Cell) {
-      if (allowed.has(cell)) return
-      throw new InvalidValue(`expected one of ${items.map(item => JSON.stringify(item)).join(', ')}`)
-    },
+  const checked = (cell: Cell): Cell => {
+    if (allowed.has(cell)) return cell
+    throw new InvalidValue(`expected one of ${items.map(item => JSON.stringify(item)).join(', ')}`)
   }
+  return { ...base, checkFit: checked, ...(isNative && { encode: value => checked(base.encode(value)) }) }
 }

@@ -36,6 +36,8 @@ export class UnitOfWork {
   hasReplicaRows = false
   /** Its work is over, so its entities are now someone's cache. */
   ended = false
+  /** The one that it reads untracked entities for, which may trust what it has seen. */
+  readsFor: UnitOfWork | undefined
   em!: EntityManager
 
   constructor(
@@ -144,7 +146,7 @@ export class UnitOfWork {
 
   /** Whether it has reached the row itself. */
   hasVerified(state: EntityState | undefined): boolean {
-    return state?.owner === this && state.verified
+    return state?.verified === true && (state.owner === this || state.owner?.readsFor === this)
   }
 
   /** The same key means another row in another schema. */

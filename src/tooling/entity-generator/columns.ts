@@ -34,7 +34,7 @@ export function describeColumn(
   const countsByItself =
     primary && table.primaryKey!.columns.length === 1 && /int/.test(storage.kind) && column.default === undefined
   const autoincrement = column.autoincrement === true && column.default === undefined
-  const nativeEnumName = column.enumType && enumName(column.enumType, table)
+  const nativeEnumName = column.enumType && enumName(column.enumType, column, table)
   const hasSize = isPortable && !items
   const options = {
     array: storage.element && true,
@@ -59,9 +59,9 @@ export function describeColumn(
 }
 
 /** Absent where `nativeEnumName` would be read as another name. */
-function enumName({ schema, name }: EnumShape, table: TableShape): string | undefined {
+function enumName({ schema, name }: EnumShape, { type }: ColumnShape, table: TableShape): string | undefined {
   if (`${schema}${name}`.includes('.')) return undefined
-  return schema === table.schema ? name : `${schema}.${name}`
+  return schema === table.schema && !type.includes('.') ? name : `${schema}.${name}`
 }
 
 /** Absent where a builder cannot leave the size open. */

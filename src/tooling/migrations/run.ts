@@ -74,6 +74,9 @@ async function runTogether(run: Run, steps: readonly Step[], done: readonly Entr
     })
   } catch (error) {
     if (started.length === 0 || error instanceof CommitUnknownError) throw error
+    if (started.length > 1 && !run.parent && run.session.database.dialect.schema.awaitsCommit?.(error)) {
+      return runInTwo(run, steps, steps.indexOf(started.at(-1)!), done)
+    }
     const others = started.length > 1 ? `, and so were the ${started.length - 1} before it in its transaction` : ''
     const { completed, committed } = started.at(-1)!.migration
     const outcome = !used!.hasCommittedPart
@@ -82,6 +85,14 @@ async function runTogether(run: Run, steps: readonly Step[], done: readonly Entr
     throw failure(started.at(-1)!, outcome, done, error)
   }
   return started.map(step => step.entry)
+}
+
+/** The one at `split` uses what an earlier one has made, such as a value of an enum, and that needs a commit first. */
+async function runInTwo(run: Run, steps: readonly Step[], split: number, done: readonly Entry[]): Promise<Entry[]> {
+  const fresh: Step[] = []
+  for (const { entry } of steps) fresh.push({ entry, migration: new (await entry.load())() })
+  const earlier = await runTogether(run, fresh.slice(0, split), done)
+  return [...earlier, ...(await runTogether(run, fresh.slice(split), [...done, ...earlier]))]
 }
 
 async function runLoose(run: Run, steps: readonly Step[], done: readonly Entry[]): Promise<Entry[]> {

@@ -9,6 +9,7 @@ const List = defineEntity({ name: 'List', properties: { id, tasks: () => p.oneTo
 const Task = defineEntity({
   name: 'Task',
   orderBy: { weight: 'desc' },
+  filters: { light: { cond: { weight: { $lt: 100 } }, default: true } },
   properties: { id, list: () => p.manyToOne(List), weight: p.integer(), colour: p.string() },
 })
 const seed =
@@ -28,7 +29,7 @@ onEachDatabase({ entities: [List, Task], seed, findOneOrFailHandler }, db => {
     const fork = () => db.orm.em.fork()
     const streamed = []
     for await (const task of fork().stream(Task, { chunkSize: 2 })) streamed.push(task)
-    const page = await fork().findByCursor(Task, { first: 2 })
+    const page = await fork().findByCursor(Task, { first: 2, orderBy: [] })
     const ways = [
       await fork().findAll(Task),
       streamed,
@@ -62,4 +63,22 @@ onEachDatabase({ entities: [List, Task], seed, findOneOrFailHandler }, db => {
     expect(ids(await db.orm.em.findByCursor(Task, apart))).toBe('3,1,2')
     await expect(db.orm.em.fork().findAll(Task, { disableIdentityMap: 1 })).rejects.toThrow('disableIdentityMap')
   })
+
+  test('untracked entities that were read with a filter off can be changed and removed', async () => {
+    await db.query('update task set weight = 100')
+    await db.save(async () => {
+      em().remove(await em().findOne(Task, 1, { filters: false, disableIdentityMap: true }))
+      const streamed = []
+      for await (const task of em().stream(Task, { where: { id: 2 }, filters: false })) streamed.push(task)
+      return Object.assign(streamed[0], { colour: 'green' })
+    })
+    expect(await db.column('task', 'colour')).toEqual(['green', 'red'])
+  })
+
+  test('findAndCount past the identity map flushes for neither of its statements', () =>
+    db.run(async () => {
+      em().create(Task, { id: 4, list: 1, weight: 1, colour: 'red' })
+      const [tasks, total] = await em().findAndCount(Task, {}, { disableIdentityMap: true })
+      expect([tasks.length, total]).toEqual([3, 3])
+    }))
 })

@@ -155,3 +155,18 @@ onEachDatabase({ entities: [Room], needs: 'several processes' }, db => {
     expect(stdout.trim()).toBe('500000500000')
   })
 })
+
+const Essay = defineEntity({ name: 'Essay', properties: { id: p.integer().primary(), text: p.text() } })
+
+onEachDatabase({ entities: [Essay] }, db => {
+  test('a stream that is ordered by texts with a long common start has each row once', async () => {
+    await db.orm.em.fork().insertMany(
+      Essay,
+      [...'cadb'].map(end => ({ text: 'x'.repeat(2000) + end })),
+    )
+    const ids = []
+    for await (const { id } of db.orm.em.stream(Essay, { orderBy: { text: 'asc' }, chunkSize: 1, limit: 10 }))
+      ids.push(id)
+    expect(ids.sort()).toEqual([1, 2, 3, 4])
+  })
+})

@@ -14,6 +14,7 @@ test.each([
   ['no items', note({ mood: p.string().nativeEnumName('m') }), 'Note.mood: "nativeEnumName" needs "items"'],
   ['numbers', note({ mood: mood(1, 2) }), 'that are strings'],
   ['a column type', note({ mood: mood('a').columnType('text') }), 'no "columnType"'],
+  ['the name of a built-in type', note({ mood: p.enum(['a']).nativeEnumName('name') }), '"public.name"'],
   ['a schema for each tenant', note({ mood: mood('a') }, { schema: '*' }), 'the schema "*"'],
   [
     'two lists for one type',
@@ -42,7 +43,36 @@ onEachDatabase({ entities: [] }, db => {
       ["it's ok", ['sad', "it's ok"]],
       ["it's ok", []],
     ])
+    expect([await orm.em.count(Note, { mood: { $like: 'it%' } }), await orm.em.count(Note, { mood: /^s/ })]).toEqual([
+      2, 1,
+    ])
     expect(await orm.schema.getUpdateSchemaSQL()).toBe('')
+  })
+
+  test.each(['asc', 'desc'])('pages that are ordered by an enum, %s, hold each row once', async direction => {
+    const items = ['todo', 'doing', 'done']
+    const Stage = defineEntity({ name: 'Stage', properties: { name: mood(...items).primary() } })
+    const Note = note({ mood: p.enum(items).nullable(), stage: () => p.manyToOne(Stage) })
+    const orm = await db.reopen({ entities: [Note, Stage] })
+    await orm.schema.create()
+    await orm.em.fork().insertMany(
+      Stage,
+      items.map(name => ({ name })),
+    )
+    await orm.em.fork().insertMany(
+      Note,
+      [...items, null, ...items].map(mood => ({ mood, stage: mood ?? 'done' })),
+    )
+    for (const order of [{ mood: direction }, { stage: direction }]) {
+      const [paged, streamed] = [[], []]
+      for (let page; page?.hasNextPage !== false && paged.length < 20; paged.push(...page))
+        page = await orm.em.fork().findByCursor(Note, { first: 1, after: page, orderBy: order })
+      for await (const each of orm.em.stream(Note, { orderBy: [order, { id: 'asc' }], chunkSize: 1 }))
+        streamed.push(each)
+      const all = await orm.em.fork().findAll(Note, { orderBy: [order, { id: 'asc' }] })
+      const ids = notes => notes.map(each => each.id)
+      expect([ids(paged), ids(streamed)]).toEqual([ids(all), ids(all)])
+    }
   })
 })
 
@@ -173,5 +203,34 @@ onEachDatabase({ entities: [], needs: 'PostgreSQL SQL' }, db => {
     }
     for (const count of [2, 1]) await work(count)
     expect((await db.column('note', 'mood::text')).join('')).toBe('bbabbabab')
+  })
+
+  test('a key that is no item is refused, and spoils no other load of its tick', async () => {
+    const Face = defineEntity({ name: 'Face', properties: { mood: mood('a').primary() } })
+    await become(Face)
+    await db.query("insert into face values ('a')")
+    const manager = (await db.reopen({ entities: [Face] })).em.fork()
+    const [wrong, right] = await Promise.allSettled(['nope', 'a'].map(key => manager.findOne(Face, key)))
+    expect([wrong.reason.code, right.value.mood]).toEqual(['INVALID_VALUE', 'a'])
+  })
+
+  test('a type may have the name of a built-in one, with its schema', async () => {
+    const named = (...items) => note({ mood: p.enum(items).nativeEnumName('public.date') })
+    await become(named('a', 'b'))
+    await db.query("insert into note values (1, 'b')")
+    await become(named('b'))
+    expect([await types(), await db.column('note', 'mood::text')]).toEqual([['public.date b'], ['b']])
+  })
+
+  test('migrations that add a value and then use it run in one call', async () => {
+    const path = folderWith()
+    const open = properties => db.reopen({ entities: [note(properties)], extensions: [Migrator], migrations: { path } })
+    for (const step of [mood('a'), mood('a', 'b'), mood('a', 'b').default('b')])
+      await (await open({ mood: step })).migrator.create()
+    const { migrator } = await open({})
+    await migrator.up((await migrator.getPending())[0].name)
+    expect(await migrator.up()).toHaveLength(2)
+    await db.query('insert into note (id) values (1)')
+    expect(await db.column('note', 'mood::text')).toEqual(['b'])
   })
 })

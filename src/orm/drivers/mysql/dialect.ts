@@ -16,6 +16,7 @@ import {
   oneOf,
   orderBy,
   quote,
+  rankOf,
   toMilliseconds,
 } from './expressions.js'
 import { leftToDefault } from './insert.js'
@@ -79,6 +80,7 @@ export const mySqlDialect: Dialect = {
     ),
   oneOf,
   orderBy,
+  rankOf,
   deleteFrom: (from, alias) => `delete ${alias} from ${from}`,
   leftToDefault,
   lock: ({ exclusive, whenTaken }) => `${exclusive ? 'for update' : FOR_SHARE}${WHEN_TAKEN[whenTaken]}`,

@@ -1,13 +1,18 @@
 import type { Column } from '../../metadata/model.js'
 import { any, parameterFor, type Printer } from '../../query/printer.js'
+import { traitsOf } from '../../schema/describe.js'
 import { encodeText } from '../../types/text.js'
 import { InvalidValue, type Cell } from '../../types/value-type.js'
 import type { Comparison, Dialect, TextMatch } from '../dialect.js'
 import { operator } from '../standard-sql.js'
+import { columnType, itemsOf } from './column-types.js'
 import { json, NUMBER_TYPES, unquoted } from './json.js'
 
 /** A longer list is written out, since a statement takes only so many parameters. */
 const MAX_BOUND_KEYS = 1000
+
+/** How many characters surely count in a sort, by the default `max_sort_length`. */
+const SORTED_LENGTH = 255
 
 export function quote(identifier: string): string {
   return `\`${identifier.replaceAll('`', '``')}\``
@@ -47,6 +52,17 @@ export const orderBy: Dialect['orderBy'] = (sql, { descending, nulls, column }) 
     ...(nulls === (descending ? 'first' : 'last') ? [`(${sql}) is null ${descending ? 'desc' : 'asc'}`] : []),
     ...terms,
   ].join(', ')
+}
+
+/** An enum is sorted by the places of its items, and a long value by its start. Both are compared as whole text. */
+export function rankOf(column: Column): ((sql: string) => string) | undefined {
+  const { storage } = column.type
+  const items = itemsOf(columnType(storage, traitsOf(column)))?.map(literal)
+  if (items) return sql => `if(${sql} is null, null, field(${sql}, ${items.join(', ')}))`
+  const isLong =
+    ['text', 'string', 'binary', 'array'].includes(storage.kind) && (storage.length ?? Infinity) > SORTED_LENGTH
+  // A key must tell all rows apart, and its index sorts it whole.
+  return isLong && !column.primary ? sql => `left(${sql}, ${SORTED_LENGTH})` : undefined
 }
 
 export function match(sql: string, kind: TextMatch, pattern: string): string {

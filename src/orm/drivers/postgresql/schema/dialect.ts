@@ -1,5 +1,6 @@
 import type { Column } from '../../../metadata/model.js'
 import type { TableName } from '../../../schema/shape.js'
+import { DriverException } from '../../exceptions.js'
 import type { SchemaDialect } from '../../schema-dialect.js'
 import { quote } from '../../standard-sql.js'
 import { columnType } from '../column-types.js'
@@ -8,6 +9,7 @@ import { toText } from '../wire.js'
 import { alter } from './alter.js'
 import { keepsValues } from './conversions.js'
 import { tableSql } from './create.js'
+import { typeOfEnum } from './enums.js'
 import { exists, introspect, textOf } from './introspect.js'
 import { normalise } from './normalise.js'
 
@@ -17,7 +19,8 @@ const LOCK = 0x736574746c65
 export const postgreSqlSchema: SchemaDialect = {
   home: 'public',
   typeOf: columnType,
-  typeOfEnum: tableSql,
+  typeOfEnum,
+  awaitsCommit: error => error instanceof DriverException && error.code === '55P04',
   defaultOf,
   enumCondition,
   keepsValues,

@@ -1,5 +1,6 @@
 import type { EnumChanges } from '../../../schema/diff-enums.js'
 import type { EnumShape, TableName } from '../../../schema/shape.js'
+import { InvalidValue } from '../../../types/value-type.js'
 import type { Runner } from '../../dialect.js'
 import { quote } from '../../standard-sql.js'
 import { literal } from '../expressions.js'
@@ -16,6 +17,20 @@ export async function readEnums(runner: Runner): Promise<EnumShape[]> {
     sql: `select (${enumSql('e.oid').replace(/\s+/g, ' ').trim()})::text from pg_type e where e.typtype = 'e'`,
   })
   return (rows as [string][]).map(([json]) => JSON.parse(json) as EnumShape)
+}
+
+/** The types of PostgreSQL itself whose names are words. Without a schema, such a name always means one of those. */
+const BUILT_IN = new Set(
+  `bit bool box bpchar bytea char cid cidr circle cstring date daterange float4 float8 inet int2 int4 int8 internal interval json
+  jsonb jsonpath line lseg macaddr money name numeric oid path point polygon record refcursor text tid time timestamp timestamptz
+  timetz trigger tsquery tsvector unknown uuid varbit varchar void xid xml`.split(/\s+/),
+)
+
+export function typeOfEnum(type: TableName): string {
+  if (type.schema !== undefined || !BUILT_IN.has(type.name)) return tableSql(type)
+  throw new InvalidValue(
+    `PostgreSQL has a type "${type.name}" of its own. Give the schema too, as in "public.${type.name}"`,
+  )
 }
 
 /** What a type that is made anew is called until its last column has left it. */
