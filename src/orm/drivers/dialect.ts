@@ -122,8 +122,8 @@ export interface Dialect {
   /** Whether the columns hold one of `keys`, each a cell for every column. Any number of keys must work. */
   oneOf(columns: readonly Column[], sql: readonly string[], keys: readonly (readonly Cell[])[], params: Printer): string
   orderBy(sql: string, ordering: Ordering & { readonly column?: Column }): string
-  /** For a column that is compared in another order than it is sorted in: makes SQL of which both have the latter. */
-  rankOf?(column: Column): ((sql: string) => string) | undefined
+  /** For a column that is not compared as it is sorted: makes the sort keys of a value, which are. */
+  rankOf?(column: Column): ((sql: string) => string[]) | undefined
   /** The start of a DELETE from `table as alias`. */
   deleteFrom(from: string, alias: string): string
   /** What VALUES says for a column that is left to its default. */

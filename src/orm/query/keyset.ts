@@ -15,7 +15,7 @@ export function printBeyond(printer: Printer, terms: readonly Term[], cells: rea
   const { sql, descending, nullable, rank } = term
   const compare = (operator: '$eq' | '$gt' | '$lt' | '$gte' | '$lte'): string =>
     rank
-      ? `${rank(sql)} ${dialect.operator(operator)} ${rank(printer.cell(term.column!, cell))}`
+      ? `(${rank(sql).join(', ')}) ${dialect.operator(operator)} (${rank(printer.cell(term.column!, cell)).join(', ')})`
       : dialect.compare(term.column!, sql, operator, cell, printer)
   const nullsAreLast = nullable && (term.nulls ? term.nulls === 'last' : dialect.sortsNullsHigh !== descending)
   const later =

@@ -48,13 +48,15 @@ export interface Term extends Ordering {
   /** The way to its value from the entity. */
   readonly path: readonly string[]
   /** Turns a value into what is sorted in its place. */
-  readonly rank?: (sql: string) => string
+  readonly rank?: (sql: string) => string[]
 }
 
 export function printTerms(printer: Printer, terms: readonly Term[]): string {
-  return terms.length > 0
-    ? ` order by ${terms.map(term => printer.dialect.orderBy(term.rank?.(term.sql) ?? term.sql, term)).join(', ')}`
-    : ''
+  const { orderBy } = printer.dialect
+  const keys = terms.flatMap(
+    term => term.rank?.(term.sql).map(key => orderBy(key, { ...term, column: undefined })) ?? orderBy(term.sql, term),
+  )
+  return keys.length > 0 ? ` order by ${keys.join(', ')}` : ''
 }
 
 export function keyTerms(printer: Printer, source: Source): Term[] {

@@ -156,17 +156,46 @@ onEachDatabase({ entities: [Room], needs: 'several processes' }, db => {
   })
 })
 
-const Essay = defineEntity({ name: 'Essay', properties: { id: p.integer().primary(), text: p.text() } })
+const long = [...'cadb'].map(end => 'x'.repeat(2000) + end)
+const SORTED = {
+  long: [p.text(), long],
+  spelling: [p.string(), ['a', 'A', 'a ', 'ä', 'b', '', '😀', 'ß', 'ss']],
+  letter: [p.character().length(2), ['a', 'B', 'ab']],
+  single: [p.float(), [0.1, 0.3, -1.1, 16777216, 1e-20]],
+  double: [p.double(), [0.1, 0.30000000000000004, 0.3, -1e300]],
+  big: [p.bigint(), [9007199254740993n, 9007199254740992n, -1n, 10n, 9n]],
+  exact: [p.decimal().precision(12).scale(2), ['10.00', '9.99', '-0.01', '1234567890.12']],
+  flag: [p.boolean(), [true, false]],
+  day: [p.date(), ['2024-01-02', '0999-12-31']],
+  clock: [p.time().length(3), ['23:00:00', '09:00:00.5', '09:00:00']],
+  instant: [p.datetime(), [new Date(1), new Date(0), new Date(-5000), new Date(2e12)]],
+  uuid: [p.uuid(), ['ffffffff-0000-1000-8000-000000000000', '00000000-ffff-1000-8000-000000000001']],
+  bytes: [p.blob(), ['00', '', '0000', 'ff', '20'].map(hex => Buffer.from(hex, 'hex'))],
+  list: [p.array(), [['b'], ['a', 'c'], [], ['a']]],
+  json: [p.json(), [10, 9, 'a', '10', true, [1], { a: 1 }, 'true', 'A', ...long]],
+}
+const Mixed = defineEntity({
+  name: 'Mixed',
+  properties: {
+    id: p.integer().primary(),
+    ...Object.fromEntries(Object.entries(SORTED).map(([name, [builder]]) => [name, builder.nullable()])),
+  },
+})
 
-onEachDatabase({ entities: [Essay] }, db => {
-  test('a stream that is ordered by texts with a long common start has each row once', async () => {
-    await db.orm.em.fork().insertMany(
-      Essay,
-      [...'cadb'].map(end => ({ text: 'x'.repeat(2000) + end })),
+onEachDatabase({ entities: [Mixed] }, db => {
+  test.each(Object.keys(SORTED))('pages in the order of a column like %s have each row once', async name => {
+    const values = [...SORTED[name][1], null, ...SORTED[name][1]]
+    const keys = await db.orm.em.fork().insertMany(
+      Mixed,
+      values.map(value => ({ [name]: value })),
     )
-    const ids = []
-    for await (const { id } of db.orm.em.stream(Essay, { orderBy: { text: 'asc' }, chunkSize: 1, limit: 10 }))
-      ids.push(id)
-    expect(ids.sort()).toEqual([1, 2, 3, 4])
+    for (const direction of ['asc', 'desc']) {
+      const ids = []
+      for (let page; page?.hasNextPage !== false && ids.length <= keys.length; ids.push(page.items[0]?.id))
+        page = await db.orm.em
+          .fork()
+          .findByCursor(Mixed, { first: 1, after: page, orderBy: { [name]: direction }, includeCount: false })
+      expect(ids.sort((a, b) => a - b)).toEqual(keys)
+    }
   })
 })

@@ -55,14 +55,17 @@ export const orderBy: Dialect['orderBy'] = (sql, { descending, nulls, column }) 
 }
 
 /** An enum is sorted by the places of its items, and a long value by its start. Both are compared as whole text. */
-export function rankOf(column: Column): ((sql: string) => string) | undefined {
+export function rankOf(column: Column): ((sql: string) => string[]) | undefined {
   const { storage } = column.type
+  const start = (sql: string): string => `left(${sql}, ${SORTED_LENGTH})`
+  if (storage.kind === 'json')
+    return sql => sortKeys(`json_extract(${sql}, '$')`).map((key, at) => (at > 0 ? start(key) : key))
   const items = itemsOf(columnType(storage, traitsOf(column)))?.map(literal)
-  if (items) return sql => `if(${sql} is null, null, field(${sql}, ${items.join(', ')}))`
+  if (items) return sql => [`if(${sql} is null, null, field(${sql}, ${items.join(', ')}))`]
   const isLong =
     ['text', 'string', 'binary', 'array'].includes(storage.kind) && (storage.length ?? Infinity) > SORTED_LENGTH
-  // A key must tell all rows apart, and its index sorts it whole.
-  return isLong && !column.primary ? sql => `left(${sql}, ${SORTED_LENGTH})` : undefined
+  // A key must tell all rows apart.
+  return isLong && !column.primary ? sql => [start(sql)] : undefined
 }
 
 export function match(sql: string, kind: TextMatch, pattern: string): string {
