@@ -14,7 +14,8 @@ import {
   type Outcome,
 } from '../batch-parts.js'
 import type { WriteContext } from '../dialect.js'
-import { compare, quote } from './expressions.js'
+import { compare } from './expressions.js'
+import { quote } from './quoting.js'
 import { findRows, hasKey, hasOneOfKeys, MAX_PARAMETERS, type Found } from './rows.js'
 
 // An UPDATE or a DELETE says only how many rows it has matched. Where it matters which, they are locked and read first.

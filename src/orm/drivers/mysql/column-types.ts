@@ -3,7 +3,7 @@ import { nameOf, tokenise } from '../ddl/tokens.js'
 import { keeps } from '../keeps-values.js'
 import type { ColumnTraits } from '../schema-dialect.js'
 import { sized, typesNamed, type TypeNames } from '../type-names.js'
-import { literal } from './expressions.js'
+import { literal } from './quoting.js'
 
 /** In order of size. */
 const TEXTS = ['tinytext', 'text', 'mediumtext', 'longtext']

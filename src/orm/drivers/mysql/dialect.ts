@@ -7,20 +7,10 @@ import { rowsReadBy } from '../read-rows.js'
 import { literalsBy, operator } from '../standard-sql.js'
 import { storageOf } from './column-types.js'
 import { toException } from './exceptions.js'
-import {
-  compare,
-  literal,
-  match,
-  matchRegExp,
-  nextVersion,
-  oneOf,
-  orderBy,
-  quote,
-  rankOf,
-  toMilliseconds,
-} from './expressions.js'
+import { compare, match, matchRegExp, nextVersion, oneOf, orderBy, rankOf, toMilliseconds } from './expressions.js'
 import { leftToDefault } from './insert.js'
 import { json } from './json.js'
+import { literal, quote } from './quoting.js'
 import { mySqlSchema } from './schema/dialect.js'
 import { cellOfRaw, rawValue, readerFor, withJsonDepth } from './values.js'
 import { batchWriter } from './write-batch.js'

@@ -3,7 +3,7 @@ import { importPeer } from '../../optional-peer.js'
 import { invalidOption } from '../../options.js'
 import type { ConnectionOptions, Driver } from '../driver.js'
 import { MySqlConnection, runOnce, type Connect } from './connection.js'
-import { quote } from './expressions.js'
+import { quote } from './quoting.js'
 
 /** MySQL 8.0.23 or newer, through mysql2. Connections are made when they are first needed. */
 export class MySqlDriver {

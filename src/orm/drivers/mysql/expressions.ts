@@ -7,20 +7,13 @@ import type { Comparison, Dialect, TextMatch } from '../dialect.js'
 import { operator } from '../standard-sql.js'
 import { columnType, itemsOf } from './column-types.js'
 import { json, NUMBER_TYPES, unquoted } from './json.js'
+import { literal } from './quoting.js'
 
 /** A longer list is written out, since a statement takes only so many parameters. */
 const MAX_BOUND_KEYS = 1000
 
 /** How many characters surely count in a sort, by the default `max_sort_length`. */
 const SORTED_LENGTH = 255
-
-export function quote(identifier: string): string {
-  return `\`${identifier.replaceAll('`', '``')}\``
-}
-
-export function literal(text: string): string {
-  return `'${text.replace(/['\\]/g, '$&$&')}'`
-}
 
 /** Text is compared with a number as a double, which would round it. */
 function operand(column: Column, cell: Cell, printer: Printer): string {

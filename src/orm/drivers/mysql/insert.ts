@@ -4,7 +4,7 @@ import type { BatchRow, InsertBatch, UpsertBatch } from '../../unit-of-work/batc
 import { byColumn, namesOf, NOTHING, runsOf, type Outcome } from '../batch-parts.js'
 import { unsupported } from '../capabilities.js'
 import type { WriteContext } from '../dialect.js'
-import { quote } from './expressions.js'
+import { quote } from './quoting.js'
 import { findRows } from './rows.js'
 
 export interface Flavour {

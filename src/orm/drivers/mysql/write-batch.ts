@@ -4,8 +4,8 @@ import { tableOf, type Outcome } from '../batch-parts.js'
 import type { Dialect, WriteContext } from '../dialect.js'
 import { DriverException } from '../exceptions.js'
 import { deleteRows, isSimple, lockRows, updateFound, updateRows } from './change.js'
-import { quote } from './expressions.js'
 import { insertRows, needsOnlyKey, numberedAlike, type Flavour } from './insert.js'
+import { quote } from './quoting.js'
 import { chunksOf, hasOneOfKeys } from './rows.js'
 
 const MAX_ROWS = 1000

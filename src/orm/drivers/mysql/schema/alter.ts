@@ -3,7 +3,7 @@ import type { SchemaDiff, TableDiff } from '../../../schema/diff.js'
 import type { ColumnShape, ForeignKeyShape, Part, TableShape } from '../../../schema/shape.js'
 import { TEXTS } from '../../keeps-values.js'
 import { itemsOf, keepsValues, storageOf } from '../column-types.js'
-import { literal, quote } from '../expressions.js'
+import { literal, quote } from '../quoting.js'
 import { checkSql, columnList, columnSql, foreignKeySql, HELPER, indexParts, tableBody } from './create.js'
 
 /** Each statement is all or nothing, so as much as can goes into one. */

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import type { CheckShape, ColumnShape, ForeignKeyShape, IndexShape, TableShape } from '../../../schema/shape.js'
 import { parseIndex } from '../../ddl/parse.js'
 import { ddlQuotedBy, words } from '../../ddl/print.js'
-import { literal, quote } from '../expressions.js'
+import { literal, quote } from '../quoting.js'
 
 export const { columnList, checkBody, foreignKeyBody } = ddlQuotedBy(quote)
 

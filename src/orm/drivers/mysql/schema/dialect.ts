@@ -2,13 +2,13 @@ import type { Column } from '../../../metadata/model.js'
 import { parameterFor } from '../../../query/printer.js'
 import type { SchemaDialect } from '../../schema-dialect.js'
 import { columnType, keepsValues, unescaped } from '../column-types.js'
-import { literal, quote } from '../expressions.js'
 import { toParameter } from '../values.js'
 import { alter } from './alter.js'
 import { exists, introspect, normalise } from './introspect.js'
 import type { Runner } from '../../dialect.js'
 import { ForeignKeyConstraintViolationException } from '../../exceptions.js'
 import type { TableShape } from '../../../schema/shape.js'
+import { literal, quote } from '../quoting.js'
 
 /** Locks are the server's, so the name has the database in it. */
 const LOCK = "concat('settle ', md5(database()))"

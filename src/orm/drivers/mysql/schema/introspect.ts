@@ -12,7 +12,7 @@ import { indexSpelling, parseIndex, parseTable } from '../../ddl/parse.js'
 import { isWord, nameOf, splitAtCommas, tokenise, unwrapped, type Token } from '../../ddl/tokens.js'
 import type { Runner } from '../../dialect.js'
 import { itemsOf, unescaped } from '../column-types.js'
-import { quote } from '../expressions.js'
+import { quote } from '../quoting.js'
 import { columnList, CONDITION, HELPER, tableBody } from './create.js'
 
 const SPELLING_TABLE = `${HELPER}spelling`

@@ -1,0 +1,7 @@
+export function quote(identifier: string): string {
+  return `\`${identifier.replaceAll('`', '``')}\``
+}
+
+export function literal(text: string): string {
+  return `'${text.replace(/['\\]/g, '$&$&')}'`
+}
