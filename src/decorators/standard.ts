@@ -32,6 +32,9 @@ import {
   type Context,
   type TransactionalOptions,
 } from './contexts.js'
+
+// TypeScript gives decorators their shared metadata object only if this symbol exists, and Node lacks it.
+// Nothing else ties a field to its class. This is the symbol that esbuild and Babel fall back on.
 ;(Symbol as { metadata?: symbol }).metadata ??= Symbol.for('Symbol.metadata')
 
 type MemberContext<Owner> = ClassFieldDecoratorContext<Owner> | ClassGetterDecoratorContext<Owner>
