@@ -4,7 +4,7 @@ import { knexOver } from './drivers/knex-over.js'
 import { assignWith, type AssignOptions } from './entity/assign.js'
 import { createEntity } from './entity/create.js'
 import type { EntityData } from './entity/data.js'
-import { keyRow } from './entity/key-of.js'
+import { isEntityOf, keyRow } from './entity/key-of.js'
 import { membersIn } from './entity/members.js'
 import { Reference, unwrap, type Ref } from './entity/reference.js'
 import { referenceTo } from './entity/related.js'
@@ -16,7 +16,7 @@ import type { ConnectionType } from './session/replicas.js'
 
 import type { EntityName } from './metadata/entity-schema.js'
 import type { EntityMetadata } from './metadata/model.js'
-import { checkOptions } from './options.js'
+import { checkOptions, invalidOption } from './options.js'
 import { QueryBuilder } from './query-builder/query-builder.js'
 import type { FilterQuery, Primary } from './query/filter-query.js'
 import type { FilterSelection } from './query/filters.js'
@@ -131,11 +131,11 @@ export class EntityManager extends Finders {
     data: Data<T>,
     options?: InsertOptions,
   ): Promise<Key>
-  insert<Key = Primary>(entity: object): Promise<Key>
+  insert<Key = Primary>(entity: object, data?: undefined, options?: InsertOptions): Promise<Key>
   async insert(first: object | string, data?: object, options?: InsertOptions): Promise<unknown> {
     return (
       await (data === undefined
-        ? this.insertMany([first as object])
+        ? this.insertMany([first as object], undefined, options)
         : this.insertMany(first as EntityName<object>, [data], options))
     )[0]
   }
@@ -145,7 +145,7 @@ export class EntityManager extends Finders {
     data: readonly Data<T>[],
     options?: InsertOptions,
   ): Promise<Key[]>
-  insertMany<Key = Primary>(entities: readonly object[]): Promise<Key[]>
+  insertMany<Key = Primary>(entities: readonly object[], data?: undefined, options?: InsertOptions): Promise<Key[]>
   async insertMany(first: unknown, data = first, options?: InsertOptions): Promise<unknown[]> {
     const session = this.anySession()
     const meta = this.#metaOf(first)
@@ -156,11 +156,11 @@ export class EntityManager extends Finders {
 
   /** Inserts a row, or updates the one with the same primary or unique key, at once. It works as `$forUpsert` does. */
   upsert<T extends object>(entityName: EntityName<T>, data: Data<T>, options?: UpsertOptions<NoInfer<T>>): Promise<T>
-  upsert<T extends object>(entity: T): Promise<T>
+  upsert<T extends object>(entity: T, data?: undefined, options?: UpsertOptions<NoInfer<T>>): Promise<T>
   async upsert(first: object | string, data?: object, options?: object): Promise<object> {
     return (
       await (data === undefined
-        ? this.upsertMany([first as object])
+        ? this.upsertMany([first as object], undefined, options)
         : this.upsertMany(first as EntityName<object>, [data], options))
     )[0]!
   }
@@ -170,7 +170,11 @@ export class EntityManager extends Finders {
     data: readonly Data<T>[],
     options?: UpsertOptions<NoInfer<T>>,
   ): Promise<T[]>
-  upsertMany<T extends object>(entities: readonly T[]): Promise<T[]>
+  upsertMany<T extends object>(
+    entities: readonly T[],
+    data?: undefined,
+    options?: UpsertOptions<NoInfer<T>>,
+  ): Promise<T[]>
   async upsertMany(first: unknown, data = first, options?: object): Promise<object[]> {
     const meta = this.#metaOf(first)
     return meta ? upsert(this.session(), meta, data as object[], options) : []
@@ -299,10 +303,13 @@ export class EntityManager extends Finders {
     return this.getRepository(entityName)
   }
 
-  /** Describes an entity's name, or the first of some entities. */
+  /** Describes an entity's name, or the first of some entities. Any from another table would be taken for data. */
   #metaOf(subject: unknown): EntityMetadata | undefined {
     if (!Array.isArray(subject)) return this.meta(subject)
-    return subject.length > 0 ? this.ownSession.database.metadata.of(subject[0]) : undefined
+    if (subject.length === 0) return undefined
+    const meta = this.ownSession.database.metadata.of(subject[0])
+    if (subject.every(entity => isEntityOf(meta, entity))) return meta
+    throw invalidOption('upsertMany and insertMany', 'a list without a name', 'entities of one table')
   }
 
   #schedule(entities: Entities, action: Scheduled): this {

@@ -364,6 +364,21 @@ onEachDatabase({ entities: [...library, Account, Board, Pet, Cat, Dog, Memo, Kno
         expect(await codeOf(em().insert(genre))).toBe('INVALID_VALUE')
       }))
 
+    test.each(['insertMany', 'upsertMany'])('%s refuses entities of several tables, and writes none', async method => {
+      const mixed = [new Genre({ code: 'one' }), new Memo({ code: 'two' })]
+      await expect(db.orm.em.fork()[method](mixed)).rejects.toThrow('entities of one table')
+      expect(await db.lines("select code from genre where code in ('one', 'two')")).toEqual([])
+    })
+
+    test('an entity in place of a name keeps the options', async () => {
+      await db.run(() => em().upsert(Memo, { code: 'kept', text: 'first' }))
+      await db.run(() =>
+        em().upsert(new Memo({ code: 'kept', text: 'second' }), undefined, { onConflictAction: 'ignore' }),
+      )
+      expect(await db.lines("select text from memo where code = 'kept'")).toEqual(['first'])
+      await expect(db.orm.em.fork().insert(new Genre({ code: 'x' }), undefined, { typo: 1 })).rejects.toThrow('typo')
+    })
+
     test('refuse what is no list', async () => {
       const manager = db.orm.em.fork()
       await expect(manager.insertMany(Memo, {})).rejects.toThrow('"data" must be an array')
